@@ -1,0 +1,1 @@
+"""Sources for real things: serial boards, VISA oscilloscopes, NI cards and files."""

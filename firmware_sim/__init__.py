@@ -1,0 +1,1 @@
+"""Emulated circuits, and simulated instruments that serve them over real wire protocols."""

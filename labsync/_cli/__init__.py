@@ -1,0 +1,60 @@
+"""The `labsync` command. Command modules import numpy and numba only when they run."""
+
+import sys
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import NoReturn, cast
+
+import click
+
+from .._errors import LabsyncError
+
+# Each is the function of that name in the module `_<name>`. Drivers add theirs through entry points.
+_COMMANDS = (
+    "identify",
+    "inspect",
+    "record",
+    "sessions",
+    "export",
+)
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*_COMMANDS, *sorted(entry_points(group="labsync.commands").names)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _COMMANDS:
+            return cast(click.Command, getattr(import_module(f"._{cmd_name}", __name__), cmd_name))
+        added = entry_points(group="labsync.commands")
+        return cast(click.Command, added[cmd_name].load()) if cmd_name in added.names else None
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="labsync-hil")
+def labsync() -> None:
+    """Read a chaotic circuit's differential equations from a scope, a DAQ or a file.
+
+    To try it without hardware: labsync identify emulator:chua
+    """
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Run a command; its return value is the exit status. A wrong call gets one line and status 2."""
+    try:
+        status = labsync.main(arguments, prog_name="labsync", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as fault:
+        fault.show()
+        status = 2
+    except click.ClickException as fault:
+        status = _refuse(f"{fault.format_message()} See labsync --help.")
+    except LabsyncError as fault:
+        status = _refuse(str(fault))
+    except click.Abort:
+        status = 130
+    sys.exit(status or 0)
+
+
+def _refuse(message: str) -> int:
+    click.echo(f"labsync: {' '.join(message.splitlines())}", err=True)
+    return 2
