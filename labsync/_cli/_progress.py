@@ -1,0 +1,97 @@
+"""Progress and notices on standard error: a moving line on a terminal, sparse plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+_QUIET_FOR_S = 1.0
+_FIRST_LINE_AFTER_S = 3.0
+_MOST_BETWEEN_LINES_S = 60.0
+
+
+class Advance(Protocol):
+    def __call__(self, done: int, detail: str = "") -> None:
+        """Report how many samples are done in all. Cheap enough to call for every block."""
+
+
+def printable(text: str) -> str:
+    """One line without control characters, so that text from a file cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def notice(text: str) -> None:
+    """A line on standard error, above any progress line."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(doing: str, total: int | None = None) -> Iterator[Advance]:
+    """Show "`doing`: 1,200 of 5,000 samples" while the block runs. Short work shows nothing."""
+    with (_moving_line if sys.stderr.isatty() else _plain_lines)(doing, total) as advance:
+        yield advance
+
+
+def _line(doing: str, done: int, total: int | None, detail: str) -> str:
+    count = f"{done:,} of {total:,}" if total and done <= total else f"{done:,}"
+    return printable(f"{doing}: {count} samples{', ' if detail else ''}{detail}")
+
+
+@contextmanager
+def _plain_lines(doing: str, total: int | None) -> Iterator[Advance]:
+    pause = _FIRST_LINE_AFTER_S
+    due = time.monotonic() + pause
+
+    def advance(done: int, detail: str = "") -> None:
+        nonlocal pause, due
+        if time.monotonic() >= due:
+            notice(_line(doing, done, total, detail))
+            pause = min(2 * pause, _MOST_BETWEEN_LINES_S)
+            due = time.monotonic() + pause
+
+    yield advance
+
+
+@contextmanager
+def _moving_line(doing: str, total: int | None) -> Iterator[Advance]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.table import Column
+
+    text = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
+    columns = BarColumn(bar_width=16), TimeElapsedColumn(), text
+    display = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = display.add_task(doing, total=total)
+    due = time.monotonic() + _QUIET_FOR_S
+
+    def advance(done: int, detail: str = "") -> None:
+        display.update(task, completed=done, description=_line(doing, done, total, detail))
+        if time.monotonic() >= due:
+            display.start()
+
+    try:
+        yield advance
+    finally:
+        if display.live.is_started:
+            display.stop()
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say once that kernels are being compiled. numba raises the event only when its cache misses."""
+    from numba.core import event
+
+    class FirstCompilation(event.Listener):  # type: ignore[misc]
+        told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.told:
+                self.told = True
+                notice("Compiling the numerical kernels. This takes up to a minute, on the first run only.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", FirstCompilation()):
+        yield

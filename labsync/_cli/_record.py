@@ -1,0 +1,50 @@
+"""`labsync record`."""
+
+import json
+
+import click
+
+from ._options import json_option, source_options
+from ._progress import notice, printable
+from ._run_options import limit_options, session_option
+
+
+@click.command()
+@source_options
+@limit_options
+@session_option
+@json_option
+def record(
+    sources: tuple[str, ...],
+    channels: str | None,
+    rate: float | None,
+    options: dict[str, str],
+    duration: float | None,
+    samples: int | None,
+    session: str | None,
+    as_json: bool,
+) -> None:
+    """Log a source to a session without identifying it.
+
+    A live source is recorded until Ctrl-C, unless --duration or --samples is given.
+    """
+    from .._loop import Acquisition, Limit, Limited
+    from .._open import open_source
+    from .._sessions import SessionWriter
+    from ._supervise import supervised
+
+    limit = Limit(duration, samples)
+    with open_source(sources, channels=channels, rate=rate, options=options) as source:
+        limited = Limited(source, limit)
+        with SessionWriter(session, source.info) as log:
+            recording = Acquisition(limited, log)
+            if source.info.live and not limit:
+                notice("Recording until Ctrl-C.")
+            counts = supervised(recording, "Recording")
+    if as_json:
+        click.echo(json.dumps({"session": str(log.path), "samples": counts.rows, "notes": recording.notes()}))
+    else:
+        for line in (f"Recorded {counts.rows:,} samples.", *recording.notes()):
+            click.echo(printable(line))
+    if fault := recording.log_fault or recording.source_fault:
+        raise fault
