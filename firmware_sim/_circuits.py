@@ -1,0 +1,115 @@
+"""The circuits that can be emulated, with their component values in ohms, farads, henries and volts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from labsync import LabsyncError
+
+from ._equations import Kind, State
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """period: one oscillation at these values, in seconds. rate: the default samples per second.
+
+    start: a point on the attractor. gains: the volts that an instrument sees per unit of each channel.
+    """
+
+    kind: Kind
+    components: Mapping[str, float]
+    period: float
+    rate: float
+    start: State
+    channels: tuple[str, str, str] = ("x", "y", "z")
+    units: tuple[str, str, str] = ("V", "V", "V")
+    gains: State = (1.0, 1.0, 1.0)
+
+    def must_be_positive(self, component: str) -> bool:
+        """Whether the equations divide by it: resistors, capacitors and inductors."""
+        return component[0] in "RCL"
+
+
+def _numbered(letter: str, *values: float) -> dict[str, float]:
+    return {f"{letter}{number}": value for number, value in enumerate(values, 1)}
+
+
+def _dimensionless(kind: Kind, period: float, rate: float, start: State, **coefficients: float) -> Circuit:
+    return Circuit(kind, coefficients, period, rate, start, ("x1", "x2", "x3"), ("", "", ""))
+
+
+_CHUA = Circuit(
+    Kind.CHUA,
+    {"R": 1800.0, "C1": 10e-9, "C2": 100e-9, "L": 18e-3, "r": 12.5}
+    | _numbered("R", 220, 220, 2.2e3, 22e3, 22e3, 3.3e3)
+    | {"Esat": 8.3},
+    period=330e-6,
+    rate=125e3,
+    start=(-1.7, 0.49, -1.3e-3),
+    channels=("v1", "v2", "iL"),
+    units=("V", "V", "A"),
+    gains=(1.0, 1.0, 1e3),
+)
+
+CIRCUITS = {
+    "chua": _CHUA,
+    "chua-slow": replace(
+        _CHUA,
+        components={**_CHUA.components, "C1": 3.3e-6, "C2": 33e-6, "L": 5.94},
+        period=330 * _CHUA.period,
+        rate=400.0,
+    ),
+    "rossler": Circuit(
+        Kind.ROSSLER,
+        _numbered("R", 100e3, 100e3, 100e3, 499e3, 2e6, 15.8e3, 2.49e3)
+        | _numbered("C", 1e-9, 1e-9, 1e-9)
+        | {"Vb": 1.0},
+        period=585e-6,
+        rate=100e3,
+        start=(0.0, -1.5, 0.01),
+    ),
+    "rossler-diode": Circuit(
+        Kind.ROSSLER_DIODE,
+        _numbered("R", 2e6, 200e3, 100e3, 100e3, 750e3, 6.65e3, 100e3)
+        | _numbered("C", 1e-9, 1e-9, 1e-9)
+        | {"Vb": 3.0},
+        period=890e-6,
+        rate=50e3,
+        start=(0.0, -3.0, 0.0),
+    ),
+    "lorenz": Circuit(
+        Kind.LORENZ,
+        _numbered("R", 100e3, 100e3, 35.7e3, 1e6, 10e3, 10e3, 374e3) | _numbered("C", 1e-9, 1e-9, 1e-9),
+        period=750e-6,
+        rate=62.5e3,
+        start=(-0.6, -0.8, 2.1),
+    ),
+    "jerk": Circuit(
+        Kind.JERK,
+        _numbered("R", 10e3, 10e3, 16.5e3, 10e3, 10e3, 10e3)
+        | _numbered("C", 10e-9, 10e-9, 10e-9)
+        | {"Vb": 1.0},
+        period=600e-6,
+        rate=80e3,
+        start=(-1.32, -0.946, 0.7),
+    ),
+    "paper-rossler": _dimensionless(
+        Kind.PAPER_ROSSLER, 6.0, 10.0, (0.0, -9.0, 0.02),
+        b12=-1, b13=-1, b21=1, b22=0.165, c3=0.2, b33=-10, a313=1, kappa=0, rho1=7.45,
+    ),
+    "paper-lorenz": _dimensionless(
+        Kind.PAPER_LORENZ, 0.75, 62.5, (-6.0, -8.0, 21.0),
+        b11=-10, b12=10, b21=28, b22=-1, a213=-1, b33=-8 / 3, a312=1,
+    ),
+    "paper-chua": _dimensionless(
+        Kind.PAPER_CHUA, 1.5, 40.0, (0.7, 0.0, 0.0), alpha=15.6, beta=28, m0=-8 / 7, m1=-5 / 7, E=1
+    ),
+    "hindmarsh-rose": _dimensionless(
+        Kind.HINDMARSH_ROSE, 15.0, 5.0, (-1.0, -4.0, 3.2), a=1, b=3, c=1, d=5, r=0.006, s=4, xR=-1.6, I=3.2
+    ),
+}  # fmt: skip
+
+
+def find_circuit(name: str) -> Circuit:
+    if name not in CIRCUITS:
+        raise LabsyncError(f"there is no emulated circuit {name!r}; choose from {', '.join(CIRCUITS)}")
+    return CIRCUITS[name]
