@@ -56,6 +56,11 @@ def open_source(
         raise
 
 
+def innermost(source: Source) -> Source:
+    """The driver's own source, behind any choice of channels and rate."""
+    return innermost(source._inner) if isinstance(source, _Chosen) else source
+
+
 def _open(source: SourceLike, request: SourceRequest) -> Source:
     if isinstance(source, str | os.PathLike):
         source = [source]

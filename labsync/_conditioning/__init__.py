@@ -1,0 +1,1 @@
+"""What happens to samples before they are identified: survey, decimation, gaps and filters."""

@@ -1,0 +1,82 @@
+"""Find a recording's time scale, noise and channel scales, with no model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Mask
+from ._faults import bridged, despiked
+
+_FEWEST_ROWS = 32
+_LEAST_SIGNAL_SHARE = 0.25
+# Derivative power grows with frequency, so the faint end of the spectrum would otherwise set the period.
+_POWER_KEPT = 0.99
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Per channel, in its own unit. `periods` are in samples, and NaN for a channel that does not oscillate.
+
+    `noise` is the deviation of the spectrum's floor, rounding included. `step` is the ADC's, or 0.
+    """
+
+    mean: Floats
+    scale: Floats
+    noise: Floats
+    step: Floats
+    periods: Floats
+
+    @property
+    def period(self) -> float | None:
+        """Samples per oscillation, or None when nothing oscillates."""
+        periods = np.sort(self.periods[np.isfinite(self.periods)])
+        return float(periods[(len(periods) - 1) // 2]) if len(periods) else None
+
+
+def survey(samples: NDArray[np.floating], invalid: Mask | None = None) -> Survey:
+    """Survey rows of shape (rows, channels). NaNs count as invalid."""
+    usable = np.isfinite(samples) if invalid is None else np.isfinite(samples) & ~invalid
+    columns = np.where(usable, samples, np.nan).astype(float).T
+    return Survey(*np.array([_survey_channel(column) for column in columns]).T)
+
+
+def _survey_channel(column: Floats) -> tuple[float, float, float, float, float]:
+    values = column[np.isfinite(column)]
+    if not len(values):
+        return np.nan, 0.0, 0.0, 0.0, np.nan
+    if np.ptp(values) == 0:
+        return values[0], 0.0, 0.0, 0.0, np.nan
+    if len(values) < _FEWEST_ROWS:
+        return values.mean(), values.std(), values.std(), 0.0, np.nan
+    signal = despiked(bridged(column))
+    window = np.hanning(len(signal))
+    power = np.abs(np.fft.rfft((signal - signal.mean()) * window))[1:] ** 2 / (window @ window)
+    floor = min(band.mean() for band in np.array_split(power, np.clip(len(power) // 48, 2, 16)))
+    return signal.mean(), signal.std(), np.sqrt(floor), _adc_step(values), _period(power, floor, len(signal))
+
+
+def _period(power: Floats, floor: float, rows: int) -> float:
+    """The period that splits the power of the signal's derivative in half."""
+    edges = np.unique(np.geomspace(1, len(power) + 1, 60).round().astype(int)) - 1
+    widths = np.diff(edges)
+    above_floor = np.add.reduceat(power, edges[:-1]) / widths > floor * (1.5 + 10 / np.sqrt(widths))
+    signal = np.where(np.repeat(above_floor, widths), np.maximum(power - floor, 0), 0)
+    if signal.sum() <= _LEAST_SIGNAL_SHARE * power.sum():
+        return np.nan
+    kept = np.searchsorted(np.cumsum(signal), _POWER_KEPT * signal.sum()) + 1
+    derivative = np.cumsum(signal[:kept] * np.arange(1, kept + 1) ** 2)
+    return rows / float(np.searchsorted(derivative, derivative[-1] / 2) + 1)
+
+
+def _adc_step(values: Floats) -> float:
+    levels = np.unique(values)
+    if not 2 <= len(levels) <= len(values) // 2:
+        return 0.0
+    spacings = np.diff(levels)
+    step = np.quantile(spacings, 0.2, method="lower")
+    multiples = spacings / step
+    on_grid = (np.abs(multiples - multiples.round()) < 0.25) & (multiples > 0.5)
+    return float(np.mean(spacings[multiples.round() == 1])) if on_grid.mean() > 0.9 else 0.0
