@@ -1,0 +1,174 @@
+"""The column of time stamps or line numbers in a text stream: it gives the rate and reveals lost lines."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labsync import LabsyncError
+from labsync._units import with_prefix
+
+from ._layout import FEWEST_LINES, Column
+
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+LINE_NUMBER = "count"
+
+_UNIT_WORDS = {
+    "us": r"[uµ]s(ecs?)?|micros(econds)?",
+    "ms": r"ms(ecs?)?|millis(econds)?",
+    "s": r"secs?|seconds",
+    LINE_NUMBER: r"n|i|k|idx|index|count(er)?|samples?|seq|line|row",
+}
+_TIME_WORD = r"t|ts|time(stamp)?|elapsed|ticks?"
+# Where the integers of C, and MicroPython's ticks, run over.
+_RANGES = (2**8, 2**16, 2**30, 2**32)
+_FEWEST_UNLABELLED_LINES = 30
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Column `place` rises by `step` a line on average, and by `least` to `most` when no line is lost.
+
+    `resolution` is its last printed digit; `jitter` is the steps' spread beyond rounding, as a fraction.
+    """
+
+    place: int
+    step: float
+    least: float
+    most: float
+    resolution: float
+    jitter: float
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether two short steps can pass for one long one, as with millis() near 1,000 lines a second."""
+        return 2 * math.ceil(self.least / self.resolution) * self.resolution <= self.most
+
+    def steps(self, stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From each stamp to the next, through an overflow that no line was lost in."""
+        steps = np.diff(np.where(np.isfinite(stamps), stamps, np.nan))
+        if (steps < 0).any():
+            for size in _RANGES:
+                steps[(steps < 0) & self.is_regular(steps + size)] += size
+        return steps
+
+    def is_regular(self, steps: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return (self.least <= steps) & (steps <= self.most)
+
+
+def find_clocks(columns: Sequence[Column], rows: NDArray[np.float64], wanted: str | None) -> list[Clock]:
+    """The columns that are clocks rather than signals, the one to go by first. `wanted` is `-o time`."""
+    if wanted == "none":
+        return []
+    clocks = [_measure(place, column, rows[:, place]) for place, column in enumerate(columns)]
+    if wanted is not None:
+        labels = [column.label for column in columns]
+        positions = [str(place + 1) for place in range(len(columns))]
+        if wanted not in labels + positions:
+            choices = ", ".join(label or position for label, position in zip(labels, positions, strict=True))
+            raise LabsyncError(f"option time is {wanted!r}; choose from {choices}, none")
+        clock = clocks[(labels + positions).index(wanted) % len(columns)]
+        if clock is None:
+            raise LabsyncError(f"column {wanted} does not rise from line to line; give another as -o time")
+        return [clock]
+    found = [
+        clock for clock in clocks if clock and _is_clock(clock, columns[clock.place], rows[:, clock.place])
+    ]
+    return sorted(found, key=lambda clock: _unit_of(columns[clock.place]) == LINE_NUMBER or clock.step == 1)
+
+
+def time_base(
+    clock: Clock, column: Column, unit: str | None, given_rate: float | None, arrival_rate: float | None
+) -> tuple[float | None, list[str]]:
+    """The sample interval in seconds, if the clock gives one, and notes on what was assumed.
+
+    Without `unit` or a label that names one, a rough rate only chooses among units a thousandfold apart.
+    """
+    name = f"Column {column.label or clock.place + 1}"
+    unit = unit or _unit_of(column)
+    notes = []
+    if unit is None:
+        unit = _unit_for_rate(clock, given_rate or arrival_rate)
+        unit = unit or (LINE_NUMBER if given_rate else _usual_unit(clock, column))
+        reading = "a count of lines" if unit == LINE_NUMBER else f"time in {unit}"
+        if unit != LINE_NUMBER:
+            reading += f", which gives {with_prefix(1 / (clock.step * SECONDS_PER_UNIT[unit]), 'S/s', 4)}"
+        notes.append(f"{name} was assumed to be {reading}. If not, give -o time_unit=s, ms, us or count.")
+    if clock.is_coarse:
+        notes.append(f"{name} is too coarse to reveal every lost line; print micros() instead.")
+    elif clock.jitter > 0.03:
+        notes.append(
+            f"The lines' spacing varies by {clock.jitter:.0%} and is taken as even; sample on a timer."
+        )
+    return None if unit == LINE_NUMBER else clock.step * SECONDS_PER_UNIT[unit], notes
+
+
+def _measure(place: int, column: Column, stamps: NDArray[np.float64]) -> Clock | None:
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    if len(steps) < FEWEST_LINES - 1 or np.mean(steps >= 0) < 0.9:
+        return None
+    resolution = 10.0**-column.decimals
+    median = float(np.quantile(steps, 0.5, method="lower"))
+    slack = 0 if _unit_of(column) == LINE_NUMBER else max(1.01 * resolution, 0.3 * median)
+    usual = steps[(steps >= 0) & (np.abs(steps - median) <= slack)]
+    if usual.sum() <= 0:
+        return None
+    # Rounded stamps take steps of two or three sizes, and a rare size is a lost line instead.
+    low, high = np.quantile(usual, [0.01, 0.99], method="nearest")
+    step = float(usual.mean())
+    least, most = min(low - resolution / 4, 0.7 * step), max(high + resolution / 4, 1.35 * step)
+    regular = steps[(least <= steps) & (steps <= most)]
+    step = float(regular.mean())
+    if step <= 0 or len(regular) < len(steps) / 2:
+        return None
+    jitter = math.sqrt(max(0.0, float(regular.var()) - resolution**2 / 4)) / step
+    return Clock(place, step, float(least), float(most), resolution, jitter)
+
+
+def _is_clock(clock: Clock, column: Column, stamps: NDArray[np.float64]) -> bool:
+    """A slow signal can rise for a while too, but not in a straight line."""
+    if column.unit[-1:] in ("V", "A"):
+        return False
+    steps = clock.steps(stamps)
+    regular = clock.is_regular(steps)
+    if regular.mean() < 0.7 or steps[regular].sum() < 7 * clock.resolution:
+        return False
+    if _unit_of(column) or re.fullmatch(_TIME_WORD, column.label.casefold()):
+        return True
+    drift = np.cumsum(steps[regular] - clock.step)
+    straight = np.ptp(drift) <= 2 * clock.resolution + 0.02 * steps[regular].sum()
+    # A sawtooth is straight as well, but keeps starting again.
+    restarts = np.count_nonzero(steps < 0) > 2 + len(steps) // 200
+    return bool(straight and not restarts and (len(stamps) >= _FEWEST_UNLABELLED_LINES or not column.label))
+
+
+def _unit_of(column: Column) -> str | None:
+    if column.unit.endswith("s"):
+        return column.unit.replace("µ", "u")
+    label = column.label.casefold().replace("\u03bc", "µ")
+    for unit, words in _UNIT_WORDS.items():
+        if re.fullmatch(rf"(({_TIME_WORD})[ _(\[]*)?({words})[)\]]?", label):
+            return unit
+    return None
+
+
+def _unit_for_rate(clock: Clock, rate: float | None) -> str | None:
+    if rate is None:
+        return None
+    return next(
+        (unit for unit, size in SECONDS_PER_UNIT.items() if 0.7 < clock.step * size * rate < 1.4), None
+    )
+
+
+def _usual_unit(clock: Clock, column: Column) -> str:
+    """The unit that puts the rate where sketches have it, between 5 and 5,000 lines a second."""
+    if clock.step == 1 and not column.decimals and not column.label:
+        return LINE_NUMBER
+    if clock.step < 0.2 and column.decimals:
+        return "s"
+    return "ms" if clock.step < 200 else "us"
