@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._errors import SourceError as SourceError
     from ._identification._result import Estimate as Estimate
     from ._identification._result import Result as Result
+    from ._identify import identify as identify
     from ._open import open_source as open_source
     from ._request import SourceRequest as SourceRequest
     from ._source import Block as Block
@@ -26,6 +27,7 @@ _HOMES = {
     "SourceError": "._errors",
     "SourceInfo": "._source",
     "SourceRequest": "._request",
+    "identify": "._identify",
     "open_source": "._open",
 }
 __all__ = sorted(_HOMES)

@@ -28,13 +28,13 @@ def export(
     OUTPUT ends in .csv, .npz or .h5. For a time range, add -o start=SECONDS -o stop=SECONDS.
     """
     from .._open import open_source
-    from .._sessions._export import estimate_table, sample_table
+    from .._sessions._export import EstimateTable, SampleTable
     from .._sessions._table_files import write_table
 
     if output.exists() and not force:
         raise LabsyncError(f"{output} exists; choose another name, or add --force to replace it")
     with open_source(sources, channels=channels, rate=rate, options=options) as source:
-        table = estimate_table(source) if estimates else sample_table(source)
+        table = EstimateTable(source) if estimates else SampleTable(source)
         with progress("Exporting", None if estimates else source.info.samples) as advance:
             rows = write_table(table, output, advance)
     for note in table.notes():

@@ -44,6 +44,6 @@ def identify(
     with compile_notice(), open_run(sources, session=False if no_session else session, **keywords) as run:
         result = supervised(run, "Identifying")
     click.echo(json.dumps(result.to_dict()) if as_json else str(result))
-    if run.log_fault:
-        raise run.log_fault
+    if run.log and run.log.fault:
+        raise run.log.fault
     return int(result.verdict == "failed" or (strict and result.verdict == "doubtful"))

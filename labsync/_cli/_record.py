@@ -40,11 +40,12 @@ def record(
             recording = Acquisition(limited, log)
             if source.info.live and not limit:
                 notice("Recording until Ctrl-C.")
-            counts = supervised(recording, "Recording")
+            supervised(recording, "Recording")
+    rows = log.synced_rows
     if as_json:
-        click.echo(json.dumps({"session": str(log.path), "samples": counts.rows, "notes": recording.notes()}))
+        click.echo(json.dumps({"session": str(log.path), "samples": rows, "notes": recording.notes()}))
     else:
-        for line in (f"Recorded {counts.rows:,} samples.", *recording.notes()):
+        for line in (f"Recorded {rows:,} samples.", *recording.notes()):
             click.echo(printable(line))
-    if fault := recording.log_fault or recording.source_fault:
+    if fault := log.fault or recording.source_fault:
         raise fault

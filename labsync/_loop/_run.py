@@ -1,0 +1,182 @@
+"""One identification: acquisition on its own thread, and the identifier on the caller's."""
+
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+
+from .._blocks import end_of
+from .._errors import LabsyncError
+from .._identification._estimator import Estimator
+from .._identification._result import Estimate, Result
+from .._sessions import Event
+from .._source import Block
+from .._tally import Tally, counted
+from ._acquisition import Acquisition, Status
+from ._backlog import Backlog, Delivery
+
+_PACED_SWITCH_INTERVAL_S = 0.0005
+
+
+class Run:
+    """Call `execute` once. Meanwhile any thread may call `status`, `latest_samples` and `stop`.
+
+    skips: (start, stop) positions to leave out, as the run did that is being replayed.
+    open_ended: the run lasts until the estimator has finished, so without one it has no purpose.
+    notes: for the result.
+    """
+
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        estimator: Estimator,
+        *,
+        on_estimate: Callable[[Estimate], object] | None = None,
+        skips: Iterable[tuple[int, int]] = (),
+        open_ended: bool = False,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._acquisition = acquisition
+        self._estimator, self._on_estimate, self._open_ended = estimator, on_estimate, open_ended
+        self.info, self.log, self._paced = acquisition.info, acquisition.log, acquisition.info.paced
+        self._backlog = Backlog(self._paced)
+        self._replayed_skips = deque(skips)
+        self._notes = tuple(notes)
+        self._taken = Tally(acquisition.info)
+        self._dropped_rows = self._skipped_rows = self._skipped_stretches = 0
+        self._newest: tuple[Estimate, float] | None = None
+        self._fitting = False
+        self._acquisition_fault: BaseException | None = None
+
+    def execute(self) -> Result:
+        """Run to the end, close the log, and return the result."""
+        thread = threading.Thread(target=self._acquire, name="labsync acquisition", daemon=True)
+        with _prompt_thread_switches() if self._paced else nullcontext():
+            thread.start()
+            try:
+                self._identify()
+            finally:
+                self._acquisition.finish()
+                self._backlog.close()
+                thread.join()
+        if self._acquisition_fault:
+            raise self._acquisition_fault
+        self._fitting = True
+        fitted = self._estimator.result()
+        if self.log:
+            self.log.set_result(self._annotated(fitted).to_dict())
+            self.log.close()
+        return self._annotated(fitted)  # Anew, as the last write may have failed.
+
+    def stop(self) -> None:
+        """Stop reading. What has been read is still identified."""
+        self._acquisition.stop()
+
+    def status(self) -> Status:
+        status = replace(self._acquisition.status(), skipped=self._dropped_rows, fitting=self._fitting)
+        if (newest := self._newest) is None:
+            return status
+        return replace(status, estimate=newest[0], estimate_age_s=time.monotonic() - newest[1])
+
+    def latest_samples(self) -> list[Block]:
+        return self._acquisition.latest_samples()
+
+    def _acquire(self) -> None:
+        try:
+            self._acquisition.execute(self._offer)
+        except BaseException as fault:
+            self._acquisition_fault = fault
+        finally:
+            self._backlog.close()
+
+    def _offer(self, block: Block) -> None:
+        while self._replayed_skips and len(block) and self._replayed_skips[0][0] < end_of(block):
+            start, stop = (max(position - block.start, 0) for position in self._replayed_skips[0])
+            if start:
+                self._backlog.put(block.rows(0, start))
+            if len(left_out := block.rows(start, stop)):
+                self._backlog.leave_out(left_out)
+                self._log_skip([left_out])
+            if stop >= len(block):
+                return
+            self._replayed_skips.popleft()
+            block = block.rows(stop)
+        if (len(block) or block.notes) and (dropped := self._backlog.put(block)):
+            rows = counted(self._log_skip(dropped), "sample")
+            self._acquisition.tell(
+                Event(dropped[0].start, "run", f"The identifier fell behind and skipped {rows}.")
+            )
+
+    def _log_skip(self, blocks: list[Block]) -> int:
+        rows = sum(map(len, blocks))
+        self._dropped_rows += rows
+        if self.log:
+            self.log.add_skip(blocks[0].start, end_of(blocks[-1]), rows)
+        return rows
+
+    def _identify(self) -> None:
+        while not self._estimator.finished and (delivery := self._backlog.take()):
+            try:
+                estimates = self._feed(delivery)
+            except Exception as fault:
+                self._log_on_without_identifier(fault)
+                raise
+            if estimates:
+                self._publish(estimates, delivery.arrived)
+
+    def _feed(self, delivery: Delivery) -> list[Estimate]:
+        block, before = delivery.block, self._estimator.samples
+        self._skipped_rows += delivery.skipped
+        self._skipped_stretches += delivery.skipped > 0
+        given = replace(block, continues=False) if delivery.skipped else block
+        estimates = self._estimator.update(given) if len(block) else []
+        if self._estimator.finished:
+            block = block.rows(0, max(self._estimator.samples - before, 0))
+        self._taken.add(block)
+        return estimates
+
+    def _publish(self, estimates: list[Estimate], arrived: float) -> None:
+        self._newest = estimates[-1], arrived
+        if self.log:
+            self.log.add_estimates(estimates)
+        for estimate in estimates:
+            if estimate.event:
+                self._acquisition.tell(Event(estimate.position, "estimate", estimate.event))
+            if self._on_estimate:
+                self._on_estimate(estimate)
+
+    def _log_on_without_identifier(self, fault: Exception) -> None:
+        """A fault in the numerics must not cost the rest of a recording that cannot be made again."""
+        if isinstance(fault, LabsyncError) or self._open_ended or not (self.log and self.info.live):
+            return
+        position = self._taken.counts.position
+        self._acquisition.tell(Event(position, "run", f"The identifier failed ({fault!r}); logging goes on."))
+        while self._backlog.take():
+            pass
+
+    def _annotated(self, result: Result) -> Result:
+        # How far an unpaced source was read ahead is a matter of timing, and no part of the result.
+        notes = self._acquisition.notes(None if self._paced else self._taken)
+        if self._skipped_rows:
+            times = counted(self._skipped_stretches, "time")
+            kept = self.log or not self._paced
+            remedy = "Identify the session with -o rows=all to use them." if kept else "They were not logged."
+            skipped = counted(self._skipped_rows, "sample")
+            notes.insert(0, f"The live identifier fell behind {times} and skipped {skipped}. {remedy}")
+        all_notes = tuple(dict.fromkeys((*result.notes, *self._notes, *notes)))
+        return replace(result, samples=result.samples + self._skipped_rows, notes=all_notes)
+
+
+@contextmanager
+def _prompt_thread_switches() -> Iterator[None]:
+    """While the identifier runs Python code, acquisition waits a switch interval after each system call."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(min(before, _PACED_SWITCH_INTERVAL_S))
+    try:
+        yield
+    finally:
+        if before > _PACED_SWITCH_INTERVAL_S:
+            sys.setswitchinterval(before)

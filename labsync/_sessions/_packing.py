@@ -1,0 +1,91 @@
+"""A block as a row of the `blocks` table, bit for bit.
+
+A converter delivers few distinct values, so they are stored once, as each channel's levels, and the samples
+as one- or two-byte indexes into them. That makes a file up to eight times smaller.
+"""
+
+import struct
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._source import Block
+
+_ROWS_TO_FIND_A_STEP = 2048
+
+
+class Packed(NamedTuple):
+    """The fields are named after the table's columns."""
+
+    start: int
+    rows: int
+    continues: bool
+    dtype: str
+    crc: int
+    invalid: bytes | None
+    levels: bytes | None
+    data: bytes
+
+    def checksum(self) -> int:
+        crc = zlib.crc32(struct.pack("<qq?", self.start, self.rows, self.continues) + self.dtype.encode())
+        for blob in (self.invalid, self.levels, self.data):
+            crc = zlib.crc32(blob or b"", crc)
+        return crc
+
+
+def pack(block: Block) -> Packed:
+    dtype = "<f4" if block.samples.dtype.itemsize <= 4 else "<f8"
+    by_channel = np.ascontiguousarray(block.samples.T, dtype)
+    invalid = None if block.invalid is None else np.packbits(block.invalid.T).tobytes()
+    levels, data = _as_levels(by_channel) or (None, by_channel.tobytes())
+    packed = Packed(int(block.start), len(block), bool(block.continues), dtype, 0, invalid, levels, data)
+    return packed._replace(crc=packed.checksum())
+
+
+def unpack(packed: Packed, channels: int) -> Block:
+    """Raises ValueError if the row is damaged."""
+    try:
+        intact = packed.checksum() == packed.crc and packed.dtype in ("<f4", "<f8")
+    except (struct.error, TypeError, AttributeError):
+        intact = False
+    if not intact:
+        raise ValueError("wrong checksum")
+    shape = channels, packed.rows
+    if packed.levels is None:
+        by_channel = np.frombuffer(packed.data, packed.dtype).reshape(shape)
+    else:
+        levels = np.frombuffer(packed.levels, packed.dtype).reshape(channels, -1)
+        codes = np.frombuffer(packed.data, _code_type(levels.shape[1])).reshape(shape)
+        by_channel = np.stack([own.take(indexes) for own, indexes in zip(levels, codes, strict=True)])
+    invalid = None
+    if packed.invalid is not None:
+        bits = np.unpackbits(np.frombuffer(packed.invalid, np.uint8), count=by_channel.size)
+        invalid = bits.reshape(shape).T.astype(bool, order="C")
+    return Block(by_channel.T.copy(), packed.start, bool(packed.continues), invalid)
+
+
+def _code_type(levels: int) -> str:
+    return "<u1" if levels <= 256 else "<u2"
+
+
+def _as_levels(by_channel: NDArray[Any]) -> tuple[bytes, bytes] | None:
+    """Levels and indexes, or None unless they are smaller than the samples and give them back exactly."""
+    lows, highs = by_channel.min(axis=1), by_channel.max(axis=1)
+    with np.errstate(all="ignore"):
+        rises = np.diff(np.sort(by_channel[:, :_ROWS_TO_FIND_A_STEP], axis=1), axis=1)
+        steps = np.min(rises, axis=1, where=rises > 0, initial=np.inf)
+        count = np.rint((highs - lows) / steps).max() + 1
+    if not count <= min(2**16, by_channel.shape[1] / 2):  # A NaN fails this too.
+        return None
+    levels = np.zeros((len(by_channel), int(count)), by_channel.dtype)
+    codes = np.empty(by_channel.shape, _code_type(int(count)))
+    bits = f"<u{by_channel.itemsize}"
+    for values, low, step, own_levels, own_codes in zip(by_channel, lows, steps, levels, codes, strict=True):
+        indexes = np.rint((values - low) / step).astype(np.intp)
+        own_levels[indexes] = values
+        if not np.array_equal(own_levels.take(indexes).view(bits), values.view(bits)):
+            return None
+        own_codes[:] = indexes
+    return levels.tobytes(), codes.tobytes()
