@@ -1,66 +1,104 @@
-"""Data files as sources: plain columns of text, and NPY."""
+"""Data files as sources: text from scopes and DAQ programs, and the common binary formats.
 
-import re
+Each format becomes a `Table`. One path then finds the time base and the channels of any table.
+"""
+
+from __future__ import annotations
+
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
+from labsync import Block, LabsyncError, Source, SourceError, SourceRequest
+from labsync._resampled import RESAMPLE_OPTION
 
-from labsync import Block, Channel, Source, SourceError, SourceInfo, SourceRequest
+from . import _roles, _text
+from ._formats import read_table
+from ._joining import join
+from ._recording import Recording, as_recording
 
-_BLOCK_ROWS = 65_536
-_NAME = re.compile(r"(.*?)(?:\s*\((\w+)\)|_(ms|s|V|A))?")
-
-
-class _FileSource(Source):
-    def __init__(self, info: SourceInfo, pieces: Iterator[np.ndarray]) -> None:
-        self.info, self._pieces, self._position = info, pieces, 0
-
-    def read(self) -> Block | None:
-        rows = next(self._pieces, None)
-        if rows is None:
-            return None
-        start, self._position = self._position, self._position + len(rows)
-        missing = ~np.isfinite(rows)
-        return Block(rows, start, start > 0, missing if missing.any() else None)
+_MOST_FILES = 32
+# In a folder, a file of these kinds must be readable; any other may be a screenshot or the settings.
+_DATA_SUFFIXES = {".csv", ".isf", ".lvm", ".tdms", ".wav", ".npy", ".npz", ".mat", ".h5"}
 
 
 def open_files(request: SourceRequest) -> Source:
-    """Open a text table or an NPY array."""
-    request.allow(())
-    path = Path(request.targets[0])
-    try:
-        return _open_npy(path) if path.suffix == ".npy" else _open_text(path)
-    except (OSError, ValueError) as fault:
-        raise SourceError(f"cannot read {path}: {fault}") from fault
-
-
-def _open_npy(path: Path) -> Source:
-    mapped = np.load(path, mmap_mode="r")
-    count, width = len(mapped), mapped.size // len(mapped)
-
-    def pieces() -> Iterator[np.ndarray]:
-        for start in range(0, count, _BLOCK_ROWS):
-            yield np.array(np.load(path, mmap_mode="r")[start : start + _BLOCK_ROWS], float).reshape(
-                -1, width
+    """Open a data file, or join the files (or the folder) of one capture."""
+    request.allow((*_text.OPTIONS, *_roles.OPTIONS, RESAMPLE_OPTION))
+    with ExitStack() as stack:
+        parts: list[Recording] = []
+        notes: list[str] = []
+        for path in map(Path, request.targets):
+            parts += (
+                _open_folder(path, request, stack, notes) if path.is_dir() else [_open(path, request, stack)]
             )
+        whole = parts[0] if len(parts) == 1 else join(parts)
+        return _FileSource(whole, notes, stack.pop_all())
 
-    channels = tuple(Channel(f"x{i + 1}") for i in range(width))
-    return _FileSource(SourceInfo(channels, identity="NumPy array", samples=count), pieces())
+
+class _FileSource(Source):
+    def __init__(self, recording: Recording, notes: list[str], resources: ExitStack) -> None:
+        self.info = replace(recording.info, notes=(*recording.info.notes, *notes))
+        self._blocks, self._resources = recording.blocks, resources
+
+    def read(self) -> Block | None:
+        block = next(self._blocks, None)
+        if block is None:
+            self.close()
+        return block
+
+    def close(self) -> None:
+        self._blocks = iter(())
+        self._resources.close()
 
 
-def _open_text(path: Path) -> Source:
-    lines = path.read_text(encoding="utf-8").splitlines()
-    first = next((i for i, line in enumerate(lines) if re.match(r"\s*[-+.\d]", line)), 0)
-    rows = np.loadtxt(lines[first:], delimiter="," if "," in lines[first] else None, ndmin=2)
-    names = lines[first - 1].split(",") if first else [f"x{i}" for i in range(rows.shape[1])]
-    channels = [Channel(m[1], m[2] or m[3] or "") for m in map(_NAME.fullmatch, names) if m]
-    if names[0] == "Second":
-        channels = [Channel(name, "V") for name in lines[first - 2].split(",")]
-    step = None
-    if rows.shape[1] > 1 and (np.diff(rows[:, 0]) > 0).all():
-        if channels[0].name != "sample":
-            step = (rows[-1, 0] - rows[0, 0]) / (len(rows) - 1) * (1e-3 if channels[0].unit == "ms" else 1)
-        rows, channels = rows[:, 1:], channels[1:]
-    pieces = (rows[start : start + _BLOCK_ROWS] for start in range(0, len(rows), _BLOCK_ROWS))
-    return _FileSource(SourceInfo(tuple(channels), step, "text table", samples=len(rows)), pieces)
+def _open(path: Path, request: SourceRequest, stack: ExitStack) -> Recording:
+    with _blamed_on(path):
+        recording = as_recording(path, read_table(path, request, stack), request)
+
+    def blocks() -> Iterator[Block]:
+        with _blamed_on(path):
+            yield from recording.blocks
+
+    return replace(recording, blocks=blocks())
+
+
+def _open_folder(folder: Path, request: SourceRequest, stack: ExitStack, notes: list[str]) -> list[Recording]:
+    with _blamed_on(folder):
+        paths = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+        if len(paths) > _MOST_FILES:
+            raise SourceError(f"it has more than {_MOST_FILES} files; give the files of one capture")
+    parts, passed = [], []
+    for path in paths:
+        try:
+            parts.append(_open(path, request, stack))
+        except SourceError:
+            if path.suffix.lower() in _DATA_SUFFIXES:
+                raise
+            passed.append(path.name)
+    if not parts:
+        raise SourceError(f"cannot read {folder}: it holds no data file; give the folder of one capture")
+    if passed:
+        notes.append(f"Passed over as not data: {', '.join(passed)}.")
+    return parts
+
+
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except SourceError as fault:
+        raise SourceError(f"cannot read {path}: {fault}") from fault
+    except FileNotFoundError as fault:
+        raise SourceError(f"cannot read {path}: there is no such file; check the path") from fault
+    except LabsyncError:
+        raise
+    # The libraries for binary formats raise almost any kind of error on a damaged file.
+    except Exception as fault:
+        if isinstance(fault, OSError) and fault.strerror:
+            raise SourceError(f"cannot read {path}: {fault.strerror}; check the path and the disk") from fault
+        detail = f"{type(fault).__name__}: {fault}"[:120]
+        raise SourceError(
+            f"cannot read {path}: it seems damaged ({detail}); copy or save it again"
+        ) from fault
