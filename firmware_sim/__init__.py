@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._emulator import Emulator as Emulator
+    from ._serve import SimulatedInstrument as SimulatedInstrument
+    from ._serve import serve as serve
     from ._truth import Truth as Truth
 
 # Imported on first use, so that `labsync --help` and pytest's start do not wait for numba.
-_HOMES = {"Emulator": "._emulator", "Truth": "._truth"}
+_HOMES = {"Emulator": "._emulator", "SimulatedInstrument": "._serve", "Truth": "._truth", "serve": "._serve"}
 __all__ = sorted(_HOMES)
 
 if not TYPE_CHECKING:

@@ -41,9 +41,10 @@ class Bench:
         schedule = read_schedule(circuit, request, parts)
         self.truth = Truth(circuit, schedule)
         self._trajectory = Trajectory(circuit, schedule, len(self.channels), start)
-        self._analog = AnalogPath(request, self._trajectory.survey(), self.gains, noise)
+        extent = self._trajectory.survey()
+        self._analog = AnalogPath(request, extent, self.gains, noise)
         self.period = self._trajectory.period
-        self.peak = self._analog.peak
+        self.mean, self.peak = extent.mean, self._analog.peak
         self.skew = bounded(request, "skew", 0, -self.period, self.period)
         self.require_resolved = self._trajectory.require_resolved
         self._origin, self._interval, self._rows = 0.0, 0.0, 0

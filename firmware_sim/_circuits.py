@@ -89,7 +89,7 @@ CIRCUITS = {
         | _numbered("C", 10e-9, 10e-9, 10e-9)
         | {"Vb": 1.0},
         period=600e-6,
-        rate=80e3,
+        rate=100e3,
         start=(-1.32, -0.946, 0.7),
     ),
     "paper-rossler": _dimensionless(

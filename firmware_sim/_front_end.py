@@ -69,22 +69,29 @@ class AnalogPath:
             rows += self._offset
 
 
+def read_range(request: SourceRequest, peak: Floats, gains: Floats) -> Floats:
+    """Each channel's full scale in its own units: as the option gives it in volts, or else `peak`."""
+    if "range" not in request.options:
+        return peak
+    volts: Floats = np.array(per_channel(request, "range", 0, len(gains)))
+    if volts.min() <= 0:
+        raise LabsyncError(f"option range is {request.options['range']!r}; give volts above zero")
+    return volts / gains
+
+
 class Converter:
     """An ADC from minus to plus `range`. With no bits and no range it passes everything."""
 
     def __init__(self, request: SourceRequest, peak: Floats, gains: Floats) -> None:
         self._bits = whole(request, "bits", 12, 0, 32)
-        self._range = peak if self._bits else None
-        if "range" in request.options:
-            self._range = per_channel(request, "range", 0, len(gains)) / gains
-            if self._range.min() <= 0:
-                raise LabsyncError(f"option range is {request.options['range']!r}; give volts above zero")
+        self._range = read_range(request, peak, gains) if self._bits or "range" in request.options else None
 
     def apply(self, rows: Floats) -> Mask | None:
         """Round and clip `rows` in place, and return which of them lie on a rail, if any."""
         if self._range is None:
             return None
         high = self._range
+        railed: Mask
         if self._bits:
             step = self._range / 2 ** (self._bits - 1)
             high = self._range - step
