@@ -4,8 +4,10 @@ import hashlib
 import time
 
 import numpy as np
+import pytest
 
 from labsync import Block, Channel, Estimate, Result, Source, SourceInfo
+from labsync._cli import main
 from labsync._identification._result import Term
 from labsync._sessions import SessionWriter
 
@@ -112,3 +114,10 @@ def use_fingerprinter(monkeypatch):
 
     monkeypatch.setattr("labsync._identify.make_estimator", make)
     return made
+
+
+def run_command(line, capsys):
+    """Run `labsync LINE` in this process; returns the exit status, standard output and standard error."""
+    with pytest.raises(SystemExit) as ended:
+        main(line.split())
+    return ended.value.code, *capsys.readouterr()

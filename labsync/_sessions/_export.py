@@ -9,7 +9,7 @@ from .._blocks import joined
 from .._errors import LabsyncError
 from .._open import innermost
 from .._source import Source, SourceInfo
-from .._tally import Tally, counted
+from .._tally import Tally
 from ._source import SessionSource
 from ._table_files import Arrays, Table
 
@@ -58,8 +58,7 @@ class SampleTable(Table):
         notes = [*self._source.info.notes, *self._tally.notes()]
         counts = self._tally.counts
         if self._flags_dropped and (counts.gaps or any(counts.invalid)):
-            flagged = f"{counted(counts.gaps, 'gap')} and {counted(sum(counts.invalid), 'invalid sample')}"
-            notes.append(f"CSV has no marks for the {flagged}; NPZ and HDF5 do.")
+            notes.append("CSV has no marks for gaps or clipped samples; NPZ and HDF5 do.")
         return notes
 
 

@@ -71,21 +71,35 @@ def _code_type(levels: int) -> str:
 
 
 def _as_levels(by_channel: NDArray[Any]) -> tuple[bytes, bytes] | None:
-    """Levels and indexes, or None unless they are smaller than the samples and give them back exactly."""
-    lows, highs = by_channel.min(axis=1), by_channel.max(axis=1)
-    with np.errstate(all="ignore"):
-        rises = np.diff(np.sort(by_channel[:, :_ROWS_TO_FIND_A_STEP], axis=1), axis=1)
-        steps = np.min(rises, axis=1, where=rises > 0, initial=np.inf)
-        count = np.rint((highs - lows) / steps).max() + 1
-    if not count <= min(2**16, by_channel.shape[1] / 2):  # A NaN fails this too.
-        return None
-    levels = np.zeros((len(by_channel), int(count)), by_channel.dtype)
-    codes = np.empty(by_channel.shape, _code_type(int(count)))
-    bits = f"<u{by_channel.itemsize}"
-    for values, low, step, own_levels, own_codes in zip(by_channel, lows, steps, levels, codes, strict=True):
-        indexes = np.rint((values - low) / step).astype(np.intp)
-        own_levels[indexes] = values
-        if not np.array_equal(own_levels.take(indexes).view(bits), values.view(bits)):
+    """Levels and indexes, or None unless they are much smaller than the samples."""
+    most = min(2**16, by_channel.shape[1] // 2)
+    coded = []
+    for values in by_channel:
+        if (channel := _indexed(values, most)) is None:
             return None
-        own_codes[:] = indexes
-    return levels.tobytes(), codes.tobytes()
+        coded.append(channel)
+    count = max(len(levels) for levels, _ in coded)
+    return (
+        b"".join(levels.tobytes().ljust(count * levels.itemsize, b"\0") for levels, _ in coded),
+        b"".join(indexes.astype(_code_type(count)).tobytes() for _, indexes in coded),
+    )
+
+
+def _indexed(values: NDArray[Any], most: int) -> tuple[NDArray[Any], NDArray[np.intp]] | None:
+    """The bit patterns of up to `most` levels, and each value's index among them."""
+    # Guessing the converter's grid is many times faster than sorting all the values.
+    with np.errstate(all="ignore"):
+        rises = np.diff(np.sort(values[:_ROWS_TO_FIND_A_STEP]))
+        step, low = np.min(rises, where=rises > 0, initial=np.inf), np.fmin.reduce(values)
+        top = np.rint((np.fmax.reduce(values) - low) / step)
+        if not top < most:  # A NaN fails this too.
+            return None
+        indexes = np.rint((values - low) / step).astype(np.intp)
+    bits = values.view(f"<u{values.itemsize}")
+    levels = np.zeros(int(top) + 1, bits.dtype)
+    levels[np.clip(indexes, 0, int(top), out=indexes)] = bits
+    # Values that lost their place to another (NaN, -0.0, anything off the grid) get levels of their own.
+    strays = np.flatnonzero(levels.take(indexes) != bits)
+    extra, which = np.unique(bits[strays], return_inverse=True)
+    indexes[strays] = len(levels) + which
+    return (np.concatenate([levels, extra]), indexes) if len(levels) + len(extra) <= most else None

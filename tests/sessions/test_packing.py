@@ -39,11 +39,17 @@ def test_converter_output_takes_a_fraction_of_the_room(bits, share):
     assert_survives(block)
 
 
-@pytest.mark.parametrize("stray", [np.nan, np.inf, 1e300, -0.0, 1.7e-6 * 5.0001])
-def test_one_value_off_the_converters_grid_is_kept(stray):
+@pytest.mark.parametrize("stray", [np.nan, -0.0, 1.7e-6 * 5.0001])
+def test_a_value_off_the_converters_grid_is_kept(stray):
     samples = converted(8, 6000)
-    samples[-1, 1] = stray
+    samples[[3000, -1], 1] = stray
+    assert pack(Block(samples)).levels
     assert_survives(Block(samples))
+
+
+@given(arrays.arrays("f8", 3), st.lists(st.integers(0, 2), min_size=40, max_size=40))
+def test_any_few_values_come_back_bit_for_bit(values, picks):
+    assert_survives(Block(values[picks, None]))
 
 
 @pytest.mark.parametrize(
