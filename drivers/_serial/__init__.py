@@ -10,6 +10,7 @@ import numpy as np
 
 from labsync import Block, LabsyncError, Source, SourceError, SourceRequest
 
+from .._timeout import timeout_of
 from .._wire_log import OPTION, WireLog
 from ._clock import LINE_NUMBER, SECONDS_PER_UNIT
 from ._lines import TimeOptions
@@ -31,10 +32,9 @@ def open_serial(request: SourceRequest) -> Source:
             "name the port, as in serial:/dev/ttyACM0 or serial:COM3; `labsync devices` lists them"
         )
     baud = request.integer("baud", BAUD_RATES[0])
-    timeout_s = request.number("timeout", _TIMEOUT_S)
-    for option, value in (("baud", baud), ("timeout", timeout_s)):
-        if value <= 0:
-            raise LabsyncError(f"option {option} is {value:g}; give a positive number")
+    if baud <= 0:
+        raise LabsyncError(f"option baud is {baud}; give a positive number")
+    timeout_s = timeout_of(request, _TIMEOUT_S)
     unit = request.choice("time_unit", (*SECONDS_PER_UNIT, LINE_NUMBER), None)
     time_options = TimeOptions(request.options.get("time"), unit, request.rate)
     with ExitStack() as resources:

@@ -3,31 +3,23 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labsync import LabsyncError
+from labsync import LabsyncError, SourceError
 from labsync._units import with_prefix
 
+from .._files._labels import INDEX_NAME, TIME_HINT, TIME_NAME, parse_unit
 from ._layout import FEWEST_LINES, Column
 
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 LINE_NUMBER = "count"
 
-_UNIT_WORDS = {
-    "us": r"[uµ]s(ecs?)?|micros(econds)?",
-    "ms": r"ms(ecs?)?|millis(econds)?",
-    "s": r"secs?|seconds",
-    LINE_NUMBER: r"n|i|k|idx|index|count(er)?|samples?|seq|line|row",
-}
-_TIME_WORD = r"t|ts|time(stamp)?|elapsed|ticks?"
 # Where the integers of C, and MicroPython's ticks, run over.
 _RANGES = (2**8, 2**16, 2**30, 2**32)
-_FEWEST_UNLABELLED_LINES = 30
 
 
 @dataclass(frozen=True)
@@ -79,7 +71,17 @@ def find_clocks(columns: Sequence[Column], rows: NDArray[np.float64], wanted: st
     found = [
         clock for clock in clocks if clock and _is_clock(clock, columns[clock.place], rows[:, clock.place])
     ]
-    return sorted(found, key=lambda clock: _unit_of(columns[clock.place]) == LINE_NUMBER or clock.step == 1)
+    for place, column in enumerate(columns):
+        if (column.unit.base == "s" or TIME_NAME.fullmatch(column.label)) and clocks[place] not in found:
+            raise SourceError(
+                f"the stamps in column {column.label or place + 1} do not rise evenly; sample on a timer, "
+                "or give -o time=none with --channels and --rate"
+            )
+    counters = [c for c in found if _counts_lines(columns[c.place])]
+    counters = [c for c in found if c.step == 1 and c not in counters] + counters
+    times = [clock for clock in found if clock not in counters]
+    # Only its name can make a second ramp a clock.
+    return times[:1] + [clock for clock in times[1:] if _is_named_clock(columns[clock.place])] + counters
 
 
 def time_base(
@@ -90,22 +92,24 @@ def time_base(
     Without `unit` or a label that names one, a rough rate only chooses among units a thousandfold apart.
     """
     name = f"Column {column.label or clock.place + 1}"
-    unit = unit or _unit_of(column)
     notes = []
-    if unit is None:
+    seconds = SECONDS_PER_UNIT.get(unit) if unit else _stated_seconds(column)
+    if not (unit or seconds or _counts_lines(column)):
         unit = _unit_for_rate(clock, given_rate or arrival_rate)
         unit = unit or (LINE_NUMBER if given_rate else _usual_unit(clock, column))
-        reading = "a count of lines" if unit == LINE_NUMBER else f"time in {unit}"
-        if unit != LINE_NUMBER:
-            reading += f", which gives {with_prefix(1 / (clock.step * SECONDS_PER_UNIT[unit]), 'S/s', 4)}"
-        notes.append(f"{name} was assumed to be {reading}. If not, give -o time_unit=s, ms, us or count.")
+        reading = "a count of lines"
+        if seconds := SECONDS_PER_UNIT.get(unit):
+            reading = f"time in {unit}, which gives {with_prefix(1 / (clock.step * seconds), 'S/s', 4)}"
+        notes.append(
+            f"{name} was assumed to be {reading}; if not, give -o time_unit=s|ms|us or -o time=none."
+        )
     if clock.is_coarse:
         notes.append(f"{name} is too coarse to reveal every lost line; print micros() instead.")
     elif clock.jitter > 0.03:
         notes.append(
             f"The lines' spacing varies by {clock.jitter:.0%} and is taken as even; sample on a timer."
         )
-    return None if unit == LINE_NUMBER else clock.step * SECONDS_PER_UNIT[unit], notes
+    return clock.step * seconds if seconds else None, notes
 
 
 def _measure(place: int, column: Column, stamps: NDArray[np.float64]) -> Clock | None:
@@ -114,7 +118,7 @@ def _measure(place: int, column: Column, stamps: NDArray[np.float64]) -> Clock |
         return None
     resolution = 10.0**-column.decimals
     median = float(np.quantile(steps, 0.5, method="lower"))
-    slack = 0 if _unit_of(column) == LINE_NUMBER else max(1.01 * resolution, 0.3 * median)
+    slack = 0 if _counts_lines(column) else max(1.01 * resolution, 0.3 * median)
     usual = steps[(steps >= 0) & (np.abs(steps - median) <= slack)]
     if usual.sum() <= 0:
         return None
@@ -131,30 +135,40 @@ def _measure(place: int, column: Column, stamps: NDArray[np.float64]) -> Clock |
 
 
 def _is_clock(clock: Clock, column: Column, stamps: NDArray[np.float64]) -> bool:
-    """A slow signal can rise for a while too, but not in a straight line."""
-    if column.unit[-1:] in ("V", "A"):
-        return False
     steps = clock.steps(stamps)
-    regular = clock.is_regular(steps)
-    if regular.mean() < 0.7 or steps[regular].sum() < 7 * clock.resolution:
+    regular = steps[clock.is_regular(steps)]
+    if (
+        column.unit.base in ("V", "A")
+        or len(regular) < 0.7 * len(steps)
+        or regular.sum() < 7 * clock.resolution
+    ):
         return False
-    if _unit_of(column) or re.fullmatch(_TIME_WORD, column.label.casefold()):
+    if _is_named_clock(column):
         return True
-    drift = np.cumsum(steps[regular] - clock.step)
-    straight = np.ptp(drift) <= 2 * clock.resolution + 0.02 * steps[regular].sum()
-    # A sawtooth is straight as well, but keeps starting again.
+    # A slow signal can rise for a while too, but not in so straight a line, and a sawtooth starts again.
+    if clock.step > 50 * clock.resolution:
+        wander = 0.02 * regular.sum()
+    else:
+        wander = 3 * math.sqrt(len(regular)) * clock.jitter * clock.step
+    straight = np.ptp(np.cumsum(regular - clock.step)) <= 2 * clock.resolution + wander
     restarts = np.count_nonzero(steps < 0) > 2 + len(steps) // 200
-    return bool(straight and not restarts and (len(stamps) >= _FEWEST_UNLABELLED_LINES or not column.label))
+    # Under a name such as x it must also rise like no converter's codes.
+    plausible = not column.label or (len(steps) >= 30 and not clock.is_coarse)
+    return bool(straight and not restarts and plausible)
 
 
-def _unit_of(column: Column) -> str | None:
-    if column.unit.endswith("s"):
-        return column.unit.replace("µ", "u")
-    label = column.label.casefold().replace("\u03bc", "µ")
-    for unit, words in _UNIT_WORDS.items():
-        if re.fullmatch(rf"(({_TIME_WORD})[ _(\[]*)?({words})[)\]]?", label):
-            return unit
-    return None
+def _is_named_clock(column: Column) -> bool:
+    timely = TIME_NAME.fullmatch(column.label) or TIME_HINT.fullmatch(column.label)
+    return bool(timely or _stated_seconds(column) or _counts_lines(column))
+
+
+def _stated_seconds(column: Column) -> float | None:
+    unit = column.unit if column.unit.base else parse_unit(column.label)
+    return unit.scale if unit and unit.base == "s" else None
+
+
+def _counts_lines(column: Column) -> bool:
+    return bool(column.label and INDEX_NAME.fullmatch(column.label))
 
 
 def _unit_for_rate(clock: Clock, rate: float | None) -> str | None:

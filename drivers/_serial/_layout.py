@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._files._labels import Unit, parse_label, parse_unit
+
 LONGEST_LINE = 1024
 FEWEST_LINES = 8
 
@@ -21,15 +23,14 @@ _VALUE = re.compile(rb"(?<![\w.-])(?!(?<=[A-Za-z] )\d+ ?[:=])(%b|%b(?![A-Za-z]))
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ufffd]")
 _LABEL = re.compile(r"[^\W\d][\w ]*?(?: ?[(\[][^\W\d]+[)\]])?(?=[\"' \t]*[:=]?[ \t]*$)")
 _UNIT_AFTER_VALUE = re.compile(r"[muµ]?[VAs](?![\w(\[]|[ \t]*[:=])")
-_UNIT_IN_LABEL = re.compile(r"(.+?)(?:_| ?[(\[])([muµ]?[VAs])[)\]]?")
 
 
 @dataclass(frozen=True)
 class Column:
-    """`label` and `unit` are as printed, or empty. `decimals` is the most digits seen after the point."""
+    """`label` is empty if there is none. `decimals` is the most digits seen after the point."""
 
     label: str
-    unit: str
+    unit: Unit
     decimals: int
 
 
@@ -116,13 +117,11 @@ def _header(lines: Sequence[bytes], shape: tuple[str, ...]) -> list[str] | None:
 
 
 def _column(shape: tuple[str, ...], place: int, header: list[str] | None, values: Sequence[bytes]) -> Column:
-    unit = _unit_after(shape, place)
     before = shape[place].removeprefix(_unit_after(shape, place - 1) if place else "")
     found = _LABEL.search(before)
-    label = found[0].strip() if found else header[place] if header else ""
-    if match := _UNIT_IN_LABEL.fullmatch(label):
-        label, unit = match[1], match[2]
-    return Column(label, unit, max(len(value.partition(b".")[2]) for value in values))
+    label = parse_label(found[0] if found else header[place] if header else "")
+    unit = parse_unit(_unit_after(shape, place)) or Unit(label.unit, label.scale)
+    return Column(label.name, unit, max(len(value.partition(b".")[2]) for value in values))
 
 
 def _unit_after(shape: tuple[str, ...], place: int) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsync import Block, Channel, SourceError
-from labsync._units import PREFIXES
 
 from ._clock import Clock, find_clocks, time_base
 from ._decoder import Decoder, counted
@@ -50,7 +49,7 @@ class LineDecoder(Decoder):
             raise SourceError("the lines hold a rising count and no signal; if it is one, give -o time=none")
         signals = [layout.columns[place] for place in self._places]
         self.channels = _channels(signals)
-        self._scales = np.array([10.0 ** PREFIXES.get(column.unit[:-1], 0) for column in signals])
+        self._scales = np.array([column.unit.scale for column in signals])
         self.sample_interval_s: float | None = None
         self.notes = ["The lines carry no time stamps, so a lost line goes unseen; print micros() first."]
         if self._clock:
@@ -142,4 +141,4 @@ def _channels(columns: list[Column]) -> tuple[Channel, ...]:
     names = [column.label or f"ch{number}" for number, column in enumerate(columns, 1)]
     if len(set(names)) < len(names):
         names = [f"{name}_{number}" for number, name in enumerate(names, 1)]
-    return tuple(Channel(name, column.unit[-1:]) for name, column in zip(names, columns, strict=True))
+    return tuple(Channel(name, column.unit.base) for name, column in zip(names, columns, strict=True))

@@ -157,12 +157,14 @@ def test_what_settles_an_unknown_unit(evidence, interval):
         lambda row: round(500 * np.sin(row / 130)),
         lambda row: row * 20 % 1000,
         lambda row: 512,
+        lambda row: f"x:{int(400 * np.sin(row / 500))}",
+        lambda row: int(400 * np.sin(row / 250)),
         lambda row: f"{np.exp(row / 50):.2f}",
     ],
 )
 def test_a_signal_is_not_taken_for_time(wave):
     decoder = decoder_for(text_lines(0, 200, STAMPED, wave))
-    assert names(decoder) == "ch1 ch2 ch3" and decoder.sample_interval_s is None
+    assert len(decoder.channels) == 3 and decoder.sample_interval_s is None
 
 
 def test_the_time_column_can_be_named_or_denied():
@@ -178,6 +180,19 @@ def test_the_time_column_can_be_named_or_denied():
 def test_neither_a_line_number_nor_a_time_is_a_channel():
     decoder = decoder_for(text_lines(0, 50, STAMPED, lambda row: f"{row},{20 * row}"))
     assert names(decoder) == "ch1 ch2" and decoder.sample_interval_s == pytest.approx(0.02)
+
+
+def test_a_signal_that_rises_beside_a_clock_stays_a_channel():
+    assert (
+        names(decoder_for(text_lines(0, 12, STAMPED, lambda row: f"{250 * row},{512 + 29 * row}")))
+        == "ch1 ch2 ch3"
+    )
+
+
+def test_stamps_too_ragged_to_use_do_not_become_a_channel():
+    stamps = np.cumsum(np.random.default_rng(0).exponential(2000, 200)).astype(int)
+    with pytest.raises(LabsyncError, match="micros do not rise evenly"):
+        decoder_for(text_lines(0, 200, "micros:" + STAMPED, stamps.__getitem__))
 
 
 def test_a_status_line_between_stamped_rows_is_no_gap():
