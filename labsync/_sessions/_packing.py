@@ -37,7 +37,7 @@ class Packed(NamedTuple):
 
 def pack(block: Block) -> Packed:
     dtype = "<f4" if block.samples.dtype.itemsize <= 4 else "<f8"
-    by_channel = np.ascontiguousarray(block.samples.T, dtype)
+    by_channel = block.samples.astype(dtype, copy=False).T
     invalid = None if block.invalid is None else np.packbits(block.invalid.T).tobytes()
     levels, data = _as_levels(by_channel) or (None, by_channel.tobytes())
     packed = Packed(int(block.start), len(block), bool(block.continues), dtype, 0, invalid, levels, data)
@@ -75,17 +75,17 @@ def _as_levels(by_channel: NDArray[Any]) -> tuple[bytes, bytes] | None:
     most = min(2**16, by_channel.shape[1] // 2)
     coded = []
     for values in by_channel:
-        if (channel := _indexed(values, most)) is None:
+        if (channel := _indexed(np.ascontiguousarray(values), most)) is None:
             return None
         coded.append(channel)
     count = max(len(levels) for levels, _ in coded)
     return (
         b"".join(levels.tobytes().ljust(count * levels.itemsize, b"\0") for levels, _ in coded),
-        b"".join(indexes.astype(_code_type(count)).tobytes() for _, indexes in coded),
+        b"".join(indexes.astype(_code_type(count), copy=False).tobytes() for _, indexes in coded),
     )
 
 
-def _indexed(values: NDArray[Any], most: int) -> tuple[NDArray[Any], NDArray[np.intp]] | None:
+def _indexed(values: NDArray[Any], most: int) -> tuple[NDArray[Any], NDArray[np.uint16]] | None:
     """The bit patterns of up to `most` levels, and each value's index among them."""
     # Guessing the converter's grid is many times faster than sorting all the values.
     with np.errstate(all="ignore"):
@@ -94,12 +94,14 @@ def _indexed(values: NDArray[Any], most: int) -> tuple[NDArray[Any], NDArray[np.
         top = np.rint((np.fmax.reduce(values) - low) / step)
         if not top < most:  # A NaN fails this too.
             return None
-        indexes = np.rint((values - low) / step).astype(np.intp)
+        scaled = values - (low - step / 2 if top else low)
+        indexes = np.multiply(scaled, 1 / step, out=scaled).astype(np.intp)
     bits = values.view(f"<u{values.itemsize}")
     levels = np.zeros(int(top) + 1, bits.dtype)
     levels[np.clip(indexes, 0, int(top), out=indexes)] = bits
     # Values that lost their place to another (NaN, -0.0, anything off the grid) get levels of their own.
-    strays = np.flatnonzero(levels.take(indexes) != bits)
+    strays = np.flatnonzero(levels[indexes] != bits)
     extra, which = np.unique(bits[strays], return_inverse=True)
     indexes[strays] = len(levels) + which
-    return (np.concatenate([levels, extra]), indexes) if len(levels) + len(extra) <= most else None
+    levels = np.concatenate([levels, extra])
+    return (levels, indexes.astype(np.uint16)) if len(levels) <= most else None
