@@ -70,7 +70,7 @@ def _find_clock(table: Table, roles: Roles) -> tuple[Clock | None, float | None]
         return clock, table.start
     if clock.repeats and roles.kind == "time":
         table.notes.append(
-            "Rows share their times, as after rounding or in peak-detect mode; the step is fitted to the span."
+            "Rows share their times, through rounding or peak detection; the step is fitted to the span."
         )
     if table.step and clock.even:
         mismatch = abs(table.step / (clock.step * roles.seconds) - 1)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from labsync._arrays import Floats
+from labsync._tally import counted
 
 from ._clock import Clock
 from ._stretches import Stretch, describe_jump
-from ._table import counted
 
 # A spline forgets a point by a factor of about four for each one between, so the seams do not show.
 _OVERLAP = 16
@@ -32,7 +33,7 @@ def resample(stretches: Iterable[Stretch], clock: Clock, seconds: float | None) 
         steps = np.diff(stamps, prepend=grid.last if grid else np.nan)
         starts = np.flatnonzero(~((steps >= 0) & (steps <= clock.slack))).tolist()
         edges = sorted({0, *starts, len(stamps)})
-        for first, stop in zip(edges, edges[1:], strict=False):
+        for first, stop in pairwise(edges):
             if grid is None:
                 grid = _Grid(stamps[first], clock.step, samples.shape[1])
             elif first in starts:

@@ -109,9 +109,9 @@ def _role(column: Column, values: Floats, index: int, live: list[int], guess: bo
 
 
 def _refuse_sweep(column: Column, values: Floats, width: int) -> None:
-    if re.match(r"freq|.?hz$", column.name, re.I) or column.unit.lower().endswith("hz"):
-        if width > 1 and (np.diff(values) >= 0).all():
-            raise SourceError("it holds a spectrum or a frequency sweep; save a waveform against time")
+    frequency = re.match(r"freq|.?hz$", column.name, re.I) or column.unit.lower().endswith("hz")
+    if frequency and width > 1 and (np.diff(values) >= 0).all():
+        raise SourceError("it holds a spectrum or a frequency sweep; save a waveform against time")
 
 
 def _choose_stamps(

@@ -10,12 +10,13 @@ from itertools import islice
 import numpy as np
 
 from labsync import SourceError
+from labsync._tally import counted
 
 from ._cells import is_number, is_text, plain_number, read_cell
 from ._decoding import lines_of
 from ._labels import key_of, tidy
 from ._layout import COMMENT_MARKS, Layout
-from ._table import Piece, counted
+from ._table import Piece
 
 _SKIPPED = "Skipped {count} of text among the data, first {text!r} on line {line}."
 _UNREADABLE = "Marked {count} as missing for not being a number, first {text!r} on line {line}."
@@ -124,21 +125,20 @@ class RowReader:
             return not any(dense) and any(cells[c] for c in self._layout.ignored if c < len(cells))
         self._refuse_other_columns(cells)
         first = next(filter(None, cells[self._lead :]), "")
-        if first == unreadable[0]:
-            if key_of(first) in self._settings or first[0] in COMMENT_MARKS or len(cells) < self._least:
-                return True
+        heading = key_of(first) in self._settings or first[0] in COMMENT_MARKS or len(cells) < self._least
+        if heading and first == unreadable[0]:
+            return True
         numbers = any(is_number(cell, self._dialect.decimal) for cell in dense)
         return not numbers and not (len(dense) == 1 and re.search(r"\d", first))
 
     def _refuse_other_columns(self, cells: list[str]) -> None:
         names, found = (" ".join(row).lower().split() for row in (self._layout.names, cells))
         words = all(is_text(word, self._dialect.decimal) for word in found)
-        if words and len(names) > 1 and found[:1] == names[:1] and found != names:
-            if key_of(cells[0]) != "time" or len(cells) == len(self._layout.names):
-                raise SourceError(
-                    f"a second table with other columns ({tidy(' '.join(cells))[:60]}) follows the first; "
-                    "save them side by side, or one to a file"
-                )
+        if words and len(names) > 1 and len(found) > 1 and found[0] == names[0] and found != names:
+            raise SourceError(
+                f"a second table with other columns ({tidy(' '.join(cells))[:60]}) follows the first; "
+                "save them side by side, or one to a file"
+            )
 
     def _note(self, kind: str, line: int, text: str) -> None:
         count, line, text = self._faults.get(kind) or (0, line, tidy(text[:40]))
@@ -153,7 +153,7 @@ class RowReader:
         )
         lengths = {self._tail(cell) for cell in islice(endings, 500) if is_number(cell, decimal)}
         last = self._layout.in_dense(cells)[-1]
-        closed = len(cells) > self._least or text.rstrip().endswith('"') and text.count('"') % 2 == 0
+        closed = len(cells) > self._least or (text.rstrip().endswith('"') and text.count('"') % 2 == 0)
         wordy = re.match(r"\s*[^\W\d]{3}|[`#%]", text) and not self._dialect.labels
         if closed or wordy or not lengths or not any(cells):
             return True, ""

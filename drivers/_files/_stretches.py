@@ -9,11 +9,12 @@ import numpy as np
 
 from labsync import SourceError
 from labsync._arrays import Floats, Mask
+from labsync._tally import counted
 from labsync._units import with_prefix
 
 from ._clock import Clock
 from ._roles import Roles
-from ._table import Table, counted
+from ._table import Table
 
 # SCPI instruments write 9.9e37 for over range and 9.91e37 for no value.
 _OVER_RANGE = 9e37

@@ -77,7 +77,3 @@ def check_width(columns: int) -> None:
             f"it has {columns} columns and the limit is {MOST_COLUMNS}; "
             "save one row for each sample and one column for each channel"
         )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from labsync import SourceError, SourceRequest
+from labsync._tally import counted
 
 from ._decoding import CHUNK_BYTES, FALLBACK_ENCODING, chunks, detect_encoding, is_binary, lines_of
 from ._dialect import DECIMALS, SEPARATORS, Dialect, find_dialect
 from ._layout import Layout, find_layout
 from ._rows import RowReader
-from ._table import Table, counted
+from ._table import Table
 from ._vendors import apply_vendor_rules
 
 OPTIONS = ("separator", "decimal", "encoding")
