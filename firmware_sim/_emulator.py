@@ -18,6 +18,7 @@ from ._truth import Truth
 _OWN_OPTIONS = (*CONVERTER_OPTIONS, "drop", "pace", "block", "derivatives")
 _FRAME_ROWS = 256  # Rows are lost in whole frames.
 _PACED_BLOCK_S = 0.02
+_MOST_PERIODS_PER_BLOCK = 10_000  # So that a read stays brief at any rate.
 _LONGEST_WAIT_S = 1.0
 
 
@@ -40,11 +41,11 @@ class Emulator(Source):
             raise LabsyncError(f"the rate is {rate}; give a positive number of samples per second")
         paced = request.choice("pace", ("fast", "real"), "fast") == "real"
         self._drop = bounded(request, "drop", 0, 0, 0.9)
-        self._block_rows = whole(request, "block", 16384 if paced else 4096, 1, 10**6)
-        if paced:
-            self._block_rows = max(1, min(self._block_rows, int(_PACED_BLOCK_S * rate)))
         self._bench = Bench(found, request, request.choice("derivatives", ("off", "on"), "off") == "on")
         self._bench.require_resolved(rate)
+        longest_s = min(_MOST_PERIODS_PER_BLOCK * self._bench.period, _PACED_BLOCK_S if paced else math.inf)
+        most_rows = whole(request, "block", 16384 if paced else 4096, 1, 10**6)
+        self._block_rows = max(1, int(min(most_rows, longest_s * rate)))
         self._converter = Converter(request, self._bench.peak, self._bench.gains)
         self._interval = 1 / rate
         self._position = 0

@@ -105,7 +105,7 @@ def _build(circuit: Circuit, device: str, options: Mapping[str, object]) -> Simu
     try:
         if device in SCOPES:
             return SimulatedInstrument(
-                ScopeServer(_scope(device, bench, request, real_time), port), bench.truth
+                ScopeServer(_scope(device, bench, request, real_time), port), bench.truth_in_volts
             )
         rate = bounded(request, "rate", circuit.rate, 1e-3, 1e7)
         bench.require_resolved(rate)
@@ -116,7 +116,7 @@ def _build(circuit: Circuit, device: str, options: Mapping[str, object]) -> Simu
             "wire", ("pty", "socket"), "socket" if port or sys.platform == "win32" else "pty"
         )
         line = PseudoTerminal() if wire == "pty" else LoopbackSocket(port)
-        return SimulatedInstrument(BoardServer(board, line, speed), bench.truth)
+        return SimulatedInstrument(BoardServer(board, line, speed), bench.truth_in_volts)
     except OSError as fault:
         raise LabsyncError(f"cannot serve {device}: {fault}; try another port, or none") from fault
 

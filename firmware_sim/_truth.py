@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labsync import LabsyncError, SourceRequest
+from labsync import LabsyncError, SourceError, SourceRequest
 from labsync._arrays import Floats
 from labsync._units import parse_number
 
@@ -23,8 +23,9 @@ _FORMS = {"drift": "NAME:CHANGE_PER_SECOND", "sine": "NAME:AMPLITUDE@HZ", "step"
 class Truth:
     """The answer to mark an identification against. Times are in seconds from the first sample."""
 
-    def __init__(self, circuit: Circuit, schedule: Floats) -> None:
+    def __init__(self, circuit: Circuit, schedule: Floats, in_volts: bool) -> None:
         self._circuit = circuit
+        self._gains: Floats = np.array(circuit.gains if in_volts else (1.0, 1.0, 1.0))
         self._schedule = schedule
 
     def components(self, time: float = 0.0) -> dict[str, float]:
@@ -33,11 +34,13 @@ class Truth:
         return found | _chua_diode(found) if self._circuit.kind == Kind.CHUA else found
 
     def field(self, states: ArrayLike, time: float = 0.0) -> Floats:
-        """The time derivatives at `states`, of shape (..., 3), in the channels' units."""
+        """The time derivatives at `states`, of shape (..., 3), in the units of the source's channels."""
         points = np.asarray(states, float)
+        if points.shape[-1:] != (3,):
+            raise LabsyncError(f"the states have shape {points.shape}; give three values for each point")
         kind, values = int(self._circuit.kind), self._values(time)
-        rows = [slopes(kind, x, y, z, values) for x, y, z in points.reshape(-1, 3).tolist()]
-        return np.reshape(rows, points.shape)
+        rows = [slopes(kind, x, y, z, values) for x, y, z in (points / self._gains).reshape(-1, 3).tolist()]
+        return np.reshape(rows, points.shape) * self._gains
 
     def _values(self, time: float) -> Floats:
         values = np.empty(self._schedule.shape[1])
@@ -80,7 +83,7 @@ def read_schedule(circuit: Circuit, request: SourceRequest, random: np.random.Ge
 def require_positive(circuit: Circuit, values: Floats) -> None:
     for name, value in zip(circuit.components, values, strict=True):
         if circuit.must_be_positive(name) and value <= 0:
-            raise LabsyncError(f"component {name} would be {value:g}; keep it above zero")
+            raise SourceError(f"component {name} would be {value:g}; keep it above zero")
 
 
 def _changes(request: SourceRequest, option: str, names: list[str]) -> Iterator[tuple[int, str, float]]:

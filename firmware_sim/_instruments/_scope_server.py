@@ -34,7 +34,7 @@ class ScopeServer:
         self.address = f"visa:TCPIP0::127.0.0.1::{self._listener.getsockname()[1]}::SOCKET"
 
     def run(self, stopping: threading.Event) -> None:
-        with self._listener, selectors.DefaultSelector() as selector:
+        with selectors.DefaultSelector() as selector:
             selector.register(self._listener, selectors.EVENT_READ)
             try:
                 while not (stopping.is_set() or self._unplugged):
@@ -44,6 +44,7 @@ class ScopeServer:
                         elif isinstance(key.fileobj, socket.socket):
                             self._attend(selector, key.fileobj, events)
             finally:
+                self._listener.close()
                 for connection in self._clients:
                     connection.close()
 
@@ -102,7 +103,7 @@ class ScopeServer:
         rest = block.payload[half:] + (b"" if "no-trailer" in struck else block.trailer)
         if "header-only" in struck:
             return header
-        self._unplugged = "unplug" in struck
+        self._unplugged |= "unplug" in struck
         client.hanging_up |= "disconnect" in struck
         if "late-block" in struck:
             self._late = rest

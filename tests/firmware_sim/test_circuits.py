@@ -1,0 +1,117 @@
+"""The equations and their integrator, against scipy, SPICE and the textbooks."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.signal import welch
+
+from labsync.firmware_sim import Emulator
+from labsync.firmware_sim._circuits import CIRCUITS
+
+
+def clean(circuit, rows, **options):
+    emulator = Emulator(circuit, **{"noise": 0, "bits": 0, "block": rows} | options)
+    return emulator, emulator.read().samples
+
+
+def solved(emulator, start, times):
+    def field(time, state):
+        return emulator.truth.field(state, time)
+
+    return solve_ivp(field, (0, times[-1]), start, "DOP853", times, rtol=1e-10, atol=1e-13).y.T
+
+
+@pytest.mark.parametrize(
+    ("circuit", "options"),
+    [*((name, {}) for name in CIRCUITS), ("paper-rossler", {"sine": "b33:1@0.05", "drift": "b22:1m"})],
+)
+def test_the_trajectory_is_that_of_scipys_solver(circuit, options):
+    emulator, rows = clean(circuit, 2000, **options)
+    expected = solved(emulator, rows[0], np.arange(100) * emulator.info.sample_interval_s)
+    assert (np.abs(rows[:100] - expected) < 1e-3 * rows.std(axis=0)).all()
+
+
+def chua_diode(v):
+    inner, outer, knot = -25 / 33 * 1e-3, -9 / 22 * 1e-3, 8.3 * 3.3 / 25.3
+    return outer * v + (inner - outer) * (abs(v + knot) - abs(v - knot)) / 2
+
+
+TEXTBOOK = {
+    "chua": lambda x, y, z: (
+        ((y - x) / 1800 - chua_diode(x)) / 10e-9,
+        ((x - y) / 1800 - z) / 100e-9,
+        (y - 12.5 * z) / 18e-3,
+    ),
+    "rossler": lambda x, y, z: 1e4 * np.array([-y - z, x + 0.2004 * y, 0.05 + z * (4.016 * x - 6.329)]),
+    "rossler-diode": lambda x, y, z: (
+        1e4 * np.array([-0.05 * x - 0.5 * y - z, x + 0.1333 * y, 15.04 * max(x - 3, 0) - z])
+    ),
+    "lorenz": lambda x, y, z: (
+        1e3 * np.array([10 * (y - x), 28.01 * x - y - 10 * x * z, 10 * x * y - 2.674 * z])
+    ),
+    "jerk": lambda x, y, z: 1e4 * np.array([-y, -z, -0.606 * z + y + abs(x) - 1]),
+    "paper-rossler": lambda x, y, z: (-y - z, x + 0.165 * y, 0.2 + (x - 10) * z),
+    "paper-lorenz": lambda x, y, z: (10 * (y - x), 28 * x - y - x * z, x * y - 8 / 3 * z),
+    "paper-chua": lambda x, y, z: (
+        15.6 * (y - 2 / 7 * x + 3 / 14 * (abs(x + 1) - abs(x - 1))),
+        x - y + z,
+        -28 * y,
+    ),
+    "hindmarsh-rose": lambda x, y, z: (
+        y - x**3 + 3 * x**2 - z + 3.2,
+        1 - 5 * x**2 - y,
+        0.006 * (4 * (x + 1.6) - z),
+    ),
+}
+
+
+@pytest.mark.parametrize("circuit", TEXTBOOK)
+def test_the_field_on_the_attractor_is_the_textbooks(circuit):
+    emulator, rows = clean(circuit, 3000)
+    expected = np.array([TEXTBOOK[circuit](*row) for row in rows])
+    assert (np.abs(emulator.truth.field(rows) - expected) < 0.005 * expected.std(axis=0)).all()
+
+
+def test_the_papers_sech_term():
+    change = Emulator("paper-rossler", kappa=0.2).truth.field([1, 2, 3]) - TEXTBOOK["paper-rossler"](1, 2, 3)
+    np.testing.assert_allclose(change, [0.2 * 7.45 / np.cosh(1), 0, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("circuit", CIRCUITS)
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_every_circuit_is_chaotic_and_stays_in_range(circuit, seed):
+    emulator = Emulator(circuit, seed=seed, block=30_000)
+    block = emulator.read()
+    assert block.invalid is None
+    trajectory, scale = emulator._bench._trajectory, block.samples.std(axis=0)
+    state, nudge, growth = np.array(trajectory._state), 1e-7 * scale, 0
+    for _ in range(60):
+        state, other = (
+            np.array(trajectory._run_fixed(tuple(start.tolist()), trajectory._values, 5)[0])
+            for start in (state, state + nudge)
+        )
+        stretch = np.linalg.norm((other - state) / scale) / 1e-7
+        growth, nudge = growth + np.log(stretch), (other - state) / stretch
+    assert growth / 300 > 0.1  # The largest Lyapunov exponent, per oscillation.
+
+
+def frequency(signal, rate):
+    hertz, power = welch(signal, rate, nperseg=2048)
+    return np.average(hertz[hertz > 2000], weights=power[hertz > 2000] ** 2)
+
+
+def test_chua_agrees_with_spice(reference_file):
+    spice = np.loadtxt(reference_file("recordings/spice-chua.csv"), delimiter=",", skiprows=1)[:, 1:]
+    # The op-amps' bandwidth makes the netlist's 10 nF look 3 % larger.
+    emulator, rows = clean("chua", 50_000, R=1760, C1="10.3n")
+    assert frequency(rows[:, 1], 125e3) == pytest.approx(frequency(spice[:, 1], 125e3), rel=0.02)
+    np.testing.assert_allclose(np.ptp(rows, axis=0), np.ptp(spice, axis=0), rtol=0.05)
+    np.testing.assert_allclose(np.corrcoef(rows.T), np.corrcoef(spice.T), atol=0.05)
+    found = emulator.truth.components()
+    assert [found["Ga"], found["Gb"], found["E"]] == pytest.approx([-0.758e-3, -0.409e-3, 1.08], rel=0.003)
+
+
+def test_much_faster_components_are_still_resolved():
+    _, usual = clean("chua", 20_000)
+    _, fast = clean("chua", 20_000, C1="100p", C2="1n", L="180u")
+    np.testing.assert_allclose(np.ptp(fast, axis=0), np.ptp(usual, axis=0), rtol=0.02)
