@@ -2,6 +2,7 @@
 
 import math
 import re
+import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -92,6 +93,7 @@ class _CardSource(Source):
         self._failures = 0
         self._continues = False
         self._closed = False
+        self._busy = threading.RLock()  # A second Ctrl-C closes the source while another thread reads it.
         self._give_up_at = math.inf
         self._log = _wire_log.WireLog(request)
         try:
@@ -103,8 +105,16 @@ class _CardSource(Source):
             raise
 
     def read(self) -> Block | None:
-        if self._closed:
-            return None
+        with self._busy:
+            return None if self._closed else self._read_or_recover()
+
+    def close(self) -> None:
+        self._closed = True
+        with self._busy:
+            self._release()
+            self._log.close()
+
+    def _read_or_recover(self) -> Block:
         try:
             if self._task is None and self._reserve() != self.info:
                 self._release()
@@ -119,11 +129,6 @@ class _CardSource(Source):
             return self._read_block()
         except nidaqmx.DaqError as fault:
             return self._break_off(fault)
-
-    def close(self) -> None:
-        self._closed = True
-        self._release()
-        self._log.close()
 
     def _reserve(self) -> SourceInfo:
         self._task = task = nidaqmx.Task()

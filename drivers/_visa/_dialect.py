@@ -49,7 +49,7 @@ class Dialect(ABC):
     def __init__(self, link: Link) -> None:
         self.link = link
         self.model = model_of(link.identity)
-        self._found: dict[str, str] = {}
+        self.found: dict[str, str] = {}
         self._was_running: bool | None = None
 
     @abstractmethod
@@ -86,7 +86,7 @@ class Dialect(ABC):
                 if value.upper().startswith(start):
                     raise SourceError(
                         f"the {self.model} is in {mode} mode, which gives no true record of the signal; "
-                        "set it to normal or high-resolution acquisition"
+                        "switch that off for the run"
                     )
 
     def survey(self) -> dict[int, bool]:
@@ -103,14 +103,14 @@ class Dialect(ABC):
             lit[channel] = _same(value, "ON")
         if not lit:
             raise SourceError(f"the {self.model} does not answer {self.name} commands; try another dialect")
-        self._found = {header: value for header, value in found.items() if value is not None}
+        self.found = {header: value for header, value in found.items() if value is not None}
         self._was_running = self.is_running()
         return lit
 
     def prepare(self, channels: list[int]) -> None:
         """Make the settings for a run. Called again after reconnecting, as the scope may have restarted."""
         for header, value in self.borrowed.items():
-            if header in self._found:
+            if header in self.found:
                 self.put(header, value)
         for channel in channels:
             self.put(self.switch.format(channel), "ON")
@@ -118,7 +118,7 @@ class Dialect(ABC):
     def restore(self) -> None:
         if self._was_running is None:
             return
-        self.link.write(*(f"{header} {value}" for header, value in self._found.items()))
+        self.link.write(*(f"{header} {value}" for header, value in self.found.items()))
         self.resume(self._was_running)
         self.link.ask("*IDN?")  # Hanging up at once could lose commands that are still on their way.
 

@@ -24,7 +24,7 @@ _TRAILER_S = 0.2
 _OPTIONAL_REPLY_S = 1.0
 _TEXT = re.compile(rb"[ -~]+")
 # Maker, model, serial number and firmware. A stale preamble has commas too, but begins with a digit.
-_IDENTITY = re.compile(r"(?=[ -~]+$)(?:\*IDN )?[A-Za-z][^,#;]*(?:,[^,]*){3,}")
+_IDENTITY = re.compile(r"(?=[ -~]+$)[A-Za-z][^,#;]*(?:,[^,]*){3,}")
 
 
 class Glitch(Exception):
@@ -151,7 +151,8 @@ class Link:
         while True:
             if suspect:
                 self._drain(deadline)
-            reply = self._ask_line("*IDN?", self.reply_s).decode("ascii", "replace")
+            # Older Siglents echo the header until they are told not to.
+            reply = self._ask_line("*IDN?", self.reply_s).decode("ascii", "replace").removeprefix("*IDN ")
             if _IDENTITY.fullmatch(reply) and not (suspect and self._drain(deadline)):
                 break
             if time.monotonic() > deadline:

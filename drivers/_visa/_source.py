@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import threading
 import time
 from collections.abc import Generator, Iterator
 
@@ -21,6 +22,8 @@ _HEARTBEAT_S = 1.0
 _RETRY_S = 0.25
 _MOST_FAILURES = 4
 
+_logger = logging.getLogger("labsync")
+
 
 class ScopeSource(Source):
     """Keeps the scope's timebase, ranges and depth, and puts back on closing whatever it does change."""
@@ -33,6 +36,7 @@ class ScopeSource(Source):
         self._position = 0
         self._notes: list[str] = []
         self._closed = False
+        self._busy = threading.RLock()  # A second Ctrl-C closes the source while another thread reads it.
         self._channels, self._columns = _choose(scope.survey(), wanted, scope.model)
         self._steps = self._run()
         try:
@@ -45,32 +49,33 @@ class ScopeSource(Source):
             raise
 
     def read(self) -> Block | None:
-        if self._closed:
-            return None
         due = time.monotonic() + _HEARTBEAT_S
-        try:
-            while (block := next(self._steps)) is None:
+        with self._busy:
+            while not self._closed:
+                try:
+                    block = next(self._steps)
+                except BaseException:
+                    self._steps = self._run()  # That ended the generator; a new one starts a new capture.
+                    raise
+                if block is not None:
+                    return block
                 if time.monotonic() > due:
                     return Block(np.empty((0, len(self._columns))), self._position, notes=self._take_notes())
-        except BaseException:
-            self._steps = self._run()  # The exception ended the generator; a new one starts a new capture.
-            raise
-        return block
+        return None
 
     def close(self) -> None:
         if self._closed:
             return
         self._closed = True
-        self._steps.close()
-        try:
-            self._restore()
-        except (Glitch, SourceError) as fault:
-            # Raising here would hide the result of the run, or the fault that ended it.
-            logging.getLogger("labsync").warning(
-                "Could not put back the settings of %s: %s", self._title, fault
-            )
-        finally:
-            self._link.close()
+        with self._busy:
+            self._steps.close()
+            try:
+                self._restore()
+            except (Glitch, SourceError) as fault:
+                # Raising here would hide the result of the run, or the fault that ended it.
+                _logger.warning("Could not put back the settings of %s: %s.", self._title, fault)
+            finally:
+                self._link.close()
 
     def _restore(self) -> None:
         if self._link.in_step:

@@ -18,7 +18,7 @@ DIALECTS: dict[str, type[Dialect]] = {
 
 def recognise(identity: str) -> type[Dialect]:
     """The dialect for a reply to `*IDN?`. The maker alone does not decide it: scales differ by model."""
-    maker_and_model = ",".join(identity.upper().removeprefix("*IDN").replace(" ", "").split(",")[:2])
+    maker_and_model = ",".join(identity.upper().replace(" ", "").split(",")[:2])
     for dialect in DIALECTS.values():
         if re.match(dialect.models, maker_and_model):
             return dialect

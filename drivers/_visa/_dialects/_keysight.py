@@ -22,6 +22,12 @@ class Keysight(Dialect):
     changed = (":WAV:SOUR", ":WAV:FORM", ":WAV:BYT", ":WAV:UNS", ":WAV:POIN", ":WAV:POIN:MODE", ":TRIG:SWE")
     _armed = True
 
+    def survey(self) -> dict[int, bool]:
+        lit = super().survey()
+        if self.found.get(":WAV:POIN") in ("0", "+0"):  # Said of an empty source, and refused as a setting.
+            del self.found[":WAV:POIN"]
+        return lit
+
     def arm(self) -> None:
         self.link.write(":STOP")
         self.link.ask("*OPC?")

@@ -13,12 +13,16 @@ def pure_python_visa(monkeypatch):
     monkeypatch.setenv("PYVISA_LIBRARY", "@py")
 
 
-@pytest.fixture
-def connect(monkeypatch):
-    """Serves a scripted scope and opens it. Keywords are the source's options."""
-    # A scripted scope needs no time to settle.
+@pytest.fixture(autouse=True)
+def no_settling(monkeypatch):
+    """Only real scopes need pauses between commands."""
     monkeypatch.setattr(_link, "_QUIET_S", 0.005)
     monkeypatch.setattr(_link, "time", SimpleNamespace(monotonic=time.monotonic, sleep=lambda _: None))
+
+
+@pytest.fixture
+def connect():
+    """Serves a scripted scope and opens it. Keywords are the source's options."""
     with ExitStack() as stack:
 
         def serve_and_open(scope, channels=None, vxi11=False, **options):

@@ -1,11 +1,17 @@
 """Codes to volts, against the worked figures of the makers' guides and of real captures."""
 
+import contextlib
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scripted_scope import first_channel, keysight, next_rows, rigol, siglent_hd, siglent_legacy, tektronix
 
 from labsync import SourceError
-from labsync.drivers._visa._dialects import recognise
+from labsync.drivers._visa._dialects import DIALECTS, recognise
+from labsync.drivers._visa._link import Glitch
 
 DHO_SCALE = "1.0E-06,-5.0E-03,0.000000E-12,6.6667e-6,-22718,32768"
 
@@ -48,6 +54,27 @@ def test_clipped_codes_are_marked_and_keep_their_value(connect, make):
     assert block.samples[0, 0] < block.samples[2, 0] < block.samples[3, 0] < block.samples[1, 0]
 
 
+def number_in(reply):
+    link = SimpleNamespace(identity="Siglent,SDS1104X-E,0,1", ask=lambda _: reply)
+    return DIALECTS["siglent-legacy"](link).number("SARA?")
+
+
+@given(
+    st.floats(-999, 999),
+    st.sampled_from([("", 1), ("n", 1e-9), ("m", 1e-3), ("k", 1e3), ("M", 1e6), ("G", 1e9)]),
+    st.sampled_from(["", "V", "s", "Sa/s", "Sa", "pts"]),
+    st.sampled_from(["", "SARA ", ":WFMPRE:XINCR "]),
+)
+def test_a_number_may_have_a_header_a_prefix_and_a_unit(value, prefix, unit, header):
+    assert number_in(f"{header}{value:.6f}{prefix[0]}{unit}") == pytest.approx(round(value, 6) * prefix[1])
+
+
+@given(st.from_regex(r"[!-~][ -~]{0,12}", fullmatch=True))
+def test_any_other_reply_is_a_glitch_and_no_crash(reply):
+    with contextlib.suppress(Glitch):
+        assert np.isfinite(number_in(reply))
+
+
 def test_a_keysight_hole_is_missing(connect):
     block, _ = next_rows(connect(keysight([0, 32768])))
     assert np.isnan(block.samples[0, 0]) and block.invalid[:2, 0].tolist() == [True, False]
@@ -74,7 +101,7 @@ def test_bytes_that_look_like_text_are_samples(connect, vxi11):
         ("TEKTRONIX,TBS2104B", "tek-mso"),
         ("TEKTRONIX,MSO44B", "tek-mso"),
         ("Siglent Technologies,SDS1104X-E", "siglent-legacy"),
-        ("*IDN SIGLENT,SDS1102X", "siglent-legacy"),
+        ("SIGLENT,SDS1102X", "siglent-legacy"),
         ("Siglent Technologies,SDS1104X HD", "siglent-hd"),
         ("Siglent Technologies,SDS2102X Plus", "siglent-hd"),
         ("Siglent Technologies,SDS2354X+", "siglent-hd"),

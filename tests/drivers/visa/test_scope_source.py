@@ -1,6 +1,7 @@
 """Choosing channels, leaving the scope as it was, and what users are told when something is wrong."""
 
 import socket
+import threading
 import time
 
 import numpy as np
@@ -60,7 +61,7 @@ def test_a_position_is_the_number_on_the_scope(connect, channels):
         ({}, "CH3", "there is no channel 'CH3'; the DS1202Z-E has CH1 to CH2"),
         ({}, "CH1,1", "name each channel once"),
         ({":CHAN1:DISP": "0"}, None, "every channel of the DS1202Z-E is off"),
-        ({":ACQ:TYPE": "PEAK"}, None, "in peak-detect mode, .* set it to normal"),
+        ({":ACQ:TYPE": "PEAK"}, None, "in peak-detect mode, .* switch that off"),
         ({":ACQ:TYPE": "AVER"}, None, "in average mode"),
         ({":TIM:MODE": "ROLL"}, None, "in roll mode"),
     ],
@@ -118,6 +119,19 @@ def test_ctrl_c_between_question_and_answer_puts_the_settings_back(connect, monk
     with pytest.raises(KeyboardInterrupt), connect(scope, "CH2") as source:
         next_rows(source)
     assert scope.table == before and scope.heard[-2] == ":RUN"
+
+
+def test_closing_while_another_thread_waits_for_a_shot(connect):
+    scope, waiting = rigol([77]), threading.Event()
+    source = connect(scope)
+    next_rows(source)
+    scope.hooks[":TRIG:STAT?"] = lambda _: waiting.set() or "RUN"
+    reader = threading.Thread(target=list, args=(source,))
+    reader.start()
+    assert waiting.wait(10)
+    source.close()
+    reader.join(10)
+    assert not reader.is_alive() and scope.heard[-2] == ":RUN"
 
 
 def test_the_stop_before_is_not_taken_for_the_new_one(connect):
@@ -209,6 +223,19 @@ def test_a_bare_zero_for_a_keysight_preamble_is_asked_again(connect):
     scope = keysight([40768])
     scope.once[":WAV:PRE?"] = ["+0"]
     assert first_channel(connect(scope)) == pytest.approx([1.5]) and scope.shots == 1
+
+
+def test_the_count_of_an_empty_keysight_source_is_not_put_back(connect):
+    scope = keysight([40768])
+    scope.table[":WAV:POIN"] = "+0"
+    connect(scope).close()
+    assert scope.table[":WAV:POIN"] == "MAX"
+
+
+def test_an_echoed_header_does_not_make_it_another_scope(connect):
+    scope = siglent_legacy([2])
+    scope.once |= {"*IDN?": [f"*IDN {scope.table['*IDN']}"], "SARA?": ["?"]}
+    assert first_channel(connect(scope)) == pytest.approx([0.54]) and scope.shots == 2
 
 
 def test_a_siglent_record_is_read_in_the_pieces_it_offers(connect):
