@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from time import monotonic
 
 import numpy as np
 
@@ -147,8 +147,8 @@ class _LiveReading:
                     return
             yield block
             if len(block):
-                deadline, position = min(deadline, time.monotonic() + _LISTEN_S), end_of(block)
-            if self._excerpt.enough or time.monotonic() > deadline:
+                deadline, position = min(deadline, monotonic() + _LISTEN_S), end_of(block)
+            if self._excerpt.enough or monotonic() > deadline:
                 return
 
 

@@ -160,9 +160,14 @@ def read_tdms(path: Path, stack: ExitStack) -> Contents:
     for group in file.groups():
         check_width(len(group.channels()))
         contents.settings |= single_values(group.properties)
-        for channel in group.channels():
-            if len(channel) and channel.dtype.kind in "fiuM":
-                contents.variables.append(_tdms_variable(channel))
+        found = [_tdms_variable(c) for c in group.channels() if len(c) and c.dtype.kind in "fiuM"]
+        contents.variables += found
+        # Channels are written in turn, so a log that was stopped hard leaves some a little longer.
+        lengths = [variable.rows for variable in found]
+        if len({variable.step for variable in found}) == 1 and max(lengths) / 2 < min(lengths) < max(lengths):
+            contents.notes.append(f"The channels differ in length; {min(lengths):,} rows of each are read.")
+            for variable in found:
+                variable.rows = min(lengths)
     return contents
 
 

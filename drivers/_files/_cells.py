@@ -9,18 +9,20 @@ from ._labels import Unit, parse_unit, tidy
 
 # What instruments and spreadsheets write in place of a sample that is missing or over range.
 _NO_VALUE = re.compile(
-    r"[-+]?(?:∞|\?+|-*|nan(?:\(\w*\))?|inf(?:inity)?|1\.#\w+|ovf|over(?:load|range|flow)?|ol|\*+)"
+    r"[-+]?(?:∞|âˆž|unendlich|infini(?:to)?|\?+|-*|nan(?:\(\w*\))?|inf(?:inity)?|1\.#\w+|ovf|over(?:load|range|flow)?|ol|\*+)"
     r"|n/?a|null|none|#[\w/]+[!?]|#n/a|#{3,}",
     re.I,
 )
-_DIGITS = {
-    ".": r"(?:[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?|\d+\.?\d*|\.\d+)",
-    ",": r"(?:[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d+)?|\d*[,.]\d+|\d+)",
+_SPELLED = re.compile(
+    r"(?P<sign>[-+(]?) ?(?P<digits>(?:\d+(?:[.,' ]\d+)*|[.,]\d+))\.?(?:[eEdD](?P<power>[-+]?\d+))?"
+    r"(?P<rest>.*?)[,;]?"
+)
+_GROUPED = {
+    ".": re.compile(r"[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*(?:\.\d+)?"),
+    ",": re.compile(r"[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*(?:,\d+)?"),
 }
-_SPELLED = {
-    mark: re.compile(rf"(?P<sign>[-+(]?) ?(?P<digits>{digits})(?:[eEdD](?P<power>[-+]?\d+))?(?P<rest>.*)")
-    for mark, digits in _DIGITS.items()
-}
+_UNGROUPED = re.compile(r"\d*[.,]?\d+")
+_OTHER_MARK = {".": ",", ",": "."}
 _TIME_OF_DAY = re.compile(
     r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[-+]\d\d:?\d\d| [AP]M)?"
 )
@@ -48,12 +50,10 @@ def read_cell(cell: str, decimal: str) -> tuple[float, Unit | None] | None:
         return math.nan, None
     if clock := _TIME_OF_DAY.fullmatch(cell):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", ".")), Unit("s")
-    match = _SPELLED[decimal].fullmatch(cell)
-    if not match:
+    match = _SPELLED.fullmatch(cell)
+    digits = _ungrouped(match["digits"], decimal, bool(match["power"])) if match else None
+    if not (match and digits):
         return None
-    digits = match["digits"]
-    if decimal == "." or re.match(r"[1-9]\d{0,2}(?:[.' ]\d{3})+(?!\d)", digits):
-        digits = re.sub(rf"[^\d{decimal}]", "", digits)
     value = float(f"{digits.replace(',', '.')}e{match['power'] or 0}")
     sign, rest = match["sign"], match["rest"]
     if (sign, rest) in (("(", ")"), ("", "-"), ("-", "")):
@@ -62,6 +62,24 @@ def read_cell(cell: str, decimal: str) -> tuple[float, Unit | None] | None:
     if unit is None:
         return None if rest or sign == "(" else (value, None)
     return (-value if sign == "-" else value), unit
+
+
+def _ungrouped(digits: str, decimal: str, scientific: bool) -> str | None:
+    """`decimal` settles `1,234`; other spellings speak for themselves."""
+    if _UNGROUPED.fullmatch(digits) and (scientific or not _GROUPED[decimal].fullmatch(digits)):
+        return digits
+    marks = [mark for mark in (decimal, _OTHER_MARK[decimal]) if _GROUPED[mark].fullmatch(digits)]
+    return re.sub(rf"[^\d{marks[0]}]", "", digits) if marks else None
+
+
+def decimal_of(cells: list[str], decimal: str) -> str:
+    """A column's own mark: a spreadsheet converts only the columns that it took for numbers."""
+
+    def needing(mark: str) -> int:
+        marked = (cell.lstrip("+-") for cell in cells if re.search(rf"[{mark}]\d+(?:[eE].*)?$", cell))
+        return sum(not _GROUPED[_OTHER_MARK[mark]].fullmatch(cell) for cell in marked)
+
+    return max((decimal, _OTHER_MARK[decimal]), key=needing)
 
 
 def is_number(cell: str, decimal: str) -> bool:

@@ -77,6 +77,12 @@ def _simplest(step: float, residuals: Floats) -> float:
 
 def _is_uneven(steps: Floats, step: float, rounding: Floats, residuals: Floats) -> bool:
     """Lost rows make steps that are long and whole; a solver or a busy board makes any."""
+    # A few lengths of step, and stamps that never leave the line: a clock with a tick that is not decimal.
+    near = np.abs(steps - step) < 0.5 * step
+    if near.mean() > 0.98 and (steps > 0.5 * step).all() and residuals.max() < 0.3 * step:
+        lengths = len(np.unique(np.round(steps[near] / step, 3)))
+        if lengths <= min(8, len(steps) // 10):
+            return False
     stray = np.abs(steps - step) - rounding
     odd = (steps > 0) & (stray > _JITTER * step)
     ragged = odd & (np.abs(steps / step - np.round(steps / step)) > _JITTER + rounding / step)

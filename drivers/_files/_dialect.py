@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 from labsync import SourceError
 
 from ._cells import is_number, plain_number
-from ._table import check_width
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
 
 _ARRIVAL = re.compile(r"\s*(\d\d:\d\d:\d\d[.,:]\d{3}) -> ?")
-_LABELLED = re.compile(r"([^\W\d][\w()\[\]/]*(?: [\w(\[][\w()\[\]/]*)??)\s*[:=]\s*([^\s,;|]+)")
+_LABELLED = re.compile(r"([^\W\d][\w()\[\]/]{0,30}(?: [\w(\[][\w()\[\]/]{0,9})??) ?[:=]\s*([^\s,;|]+)")
 _ENOUGH_TO_TELL = 30
 
 
@@ -79,7 +78,6 @@ def find_dialect(lines: list[str], separator: str | None, decimal: str | None) -
     if decimal == "," and not separator and not any('"' in line for line in sample):
         candidates = candidates[1:]
     numeric = [line for line in sample if re.match(r'[\s,;|"(]*[-+−]?[.,]?\d', line)] or sample
-    check_width(max((len(re.split(r"[\s;|]+", line)) // 2 for line in numeric), default=0))
     best = max(candidates, key=lambda dialect: _score(dialect, numeric))
     if best == Dialect() and not (separator or decimal or arrival):
         best = _settle_commas(lines, numeric)
@@ -99,12 +97,14 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
         if dialect.separator == " " and any(mark in line for mark in "\t;|"):
             credits = [0.6 * credit for credit in credits]
         total += sum(credits) / max(len(cells), 1)
+        # In a single column, only a mark at the end of the line tells how the header is divided.
+        total += 1e-3 * (dialect.separator != " " and line.rstrip(" ").endswith(dialect.separator))
     return round(total, 6)
 
 
 def _common_labels(lines: list[str]) -> tuple[str, ...]:
     found = [
-        tuple(name for name, value in _LABELLED.findall(line) if is_number(value, "."))
+        tuple(name for name, value in _LABELLED.findall(line[:1000]) if is_number(value, "."))
         for line in lines
         if re.match(r"\s*[^\W\d]", line)
     ]

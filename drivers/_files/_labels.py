@@ -30,7 +30,10 @@ _KEPT_UNITS = re.compile(
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:(?:^|\s)in\s|/)\s*(\S+))", re.I)
 _SUFFIXED = re.compile(r"(.+)[_ ](\w+)|((?:ch|math)\d+)([mu]?[va])", re.I)
 _SPICE_TRACE = re.compile(r"(v|i[a-z]?)\((.+)\)", re.I)
-_QUANTITY = re.compile(r"(?:\w+:)?\s*\(?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\s()]*)")
+_QUANTITY = re.compile(
+    r"(?:\w+:)?\s*\(?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(?:CH\d.*)?([^\s()]*)"
+)
+_MULTIPLE = re.compile(rf"([{''.join(PREFIXES)}]?)(?i:hz|(?:s|sa|samples?)/s(?:ec)?|sps|)")
 
 TIME_NAME = re.compile(
     r"time(?:[ _]?stamps?)?|x[-_ ]?(?:axis|value)|millis|micros|zeit|temps|tiempo|tempo|tijd|tid|czas|čas"
@@ -78,7 +81,7 @@ def set_unit(column: Column, text: str) -> None:
 
 def parse_label(label: str) -> Column:
     """Split `v1 (mV)`, `Time [s]`, `C1 in V`, `t/ms`, `x_V` or `CH1V` into a name and a unit."""
-    label = tidy(label)
+    label = tidy(label[:200])
     if trace := _SPICE_TRACE.fullmatch(label):
         base, inner = "V" if trace[1] in "vV" else "A", parse_unit(trace[2])
         if inner is None or inner.base != base:
@@ -115,11 +118,10 @@ def quantity(text: str) -> float | None:
     if not match:
         return None
     value, suffix = float(match[1].replace(",", ".")), match[2]
-    if unit := parse_unit(suffix):
-        value *= unit.scale
-    if re.fullmatch(r".(?:hz|sa?/s|sps)", suffix, re.I):
-        value *= 10.0 ** PREFIXES.get(suffix[0], 0)
-    return value
+    if multiple := _MULTIPLE.fullmatch(suffix):
+        return float(value * 10.0 ** PREFIXES.get(multiple[1], 0))
+    unit = parse_unit(suffix)
+    return value * unit.scale if unit else None
 
 
 def stated_step(settings: dict[str, str], warn: Callable[[str], None]) -> float | None:

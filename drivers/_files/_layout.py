@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from labsync import SourceError
 
-from ._cells import is_number, is_text, read_cell
+from ._cells import decimal_of, is_number, is_text, read_cell
 from ._dialect import SEPARATORS, Dialect, sample_of
 from ._labels import TIME_NAME, key_of, parse_label, parse_unit, set_unit, tidy
 from ._table import Column, check_width
 
 COMMENT_MARKS = "#%;!/*"
+_SPICE_RUN = "Step Information:"
+_FIRST_SETTINGS = ("recordlength", "sampleinterval")
 NO_TABLE = "it holds no table of numbers; export the waveform as CSV"
 
 
@@ -24,6 +27,7 @@ class Layout:
     dense: the columns in which most rows have a number.
     ignored: the columns of text, and those in which settings stand beside the data.
     typed_units: for columns whose cells carry their own unit, its base.
+    decimals: for columns with a decimal mark of their own, that mark.
     preamble: the cells of every line of settings, names and units.
     """
 
@@ -31,6 +35,7 @@ class Layout:
     dense: list[int]
     ignored: set[int]
     typed_units: dict[int, str]
+    decimals: dict[int, str] = field(default_factory=dict)
     first_row: int = 0
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
@@ -54,8 +59,9 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
     first = _first_row([line for _, line in filled], layout)
     layout.first_row = filled[first][0]
     _check_mostly_data([line for _, line in filled[first : first + 300]], layout)
-    header = (_header_cells(line, layout, width) for _, line in filled[max(first - 2, 0) : first])
-    _read_header([row for row in header if any(row)], layout)
+    above = [line for _, line in filled[max(first - 3, 0) : first] if not line.startswith(_SPICE_RUN)]
+    header = [row for line in above if any(row := _header_cells(line, layout, width))]
+    _read_header(header[-2:], layout)
     layout.columns = _columns(layout, width, aside)
     layout.preamble = [dialect.cells(line)[dialect.arrival :] for _, line in filled[:first]]
     if aside:
@@ -67,7 +73,7 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
 def _settings_columns(lines: list[str], dialect: Dialect) -> set[int]:
     """Tektronix, and others after it, write the settings in three columns to the left of the data."""
     for cells in map(dialect.cells, lines[:10]):
-        starts = [column for column, cell in enumerate(cells) if key_of(cell) == "recordlength"]
+        starts = [column for column, cell in enumerate(cells) if key_of(cell) in _FIRST_SETTINGS]
         if starts and len(cells) > 4 and cells[3] and 3 not in starts and not is_number(cells[2], "."):
             return {start + offset for start in starts for offset in range(3)}
     return set()
@@ -92,6 +98,8 @@ def _survey_columns(sample: list[list[str]], dialect: Dialect) -> tuple[Layout, 
             layout.ignored.add(column)
         elif 2 * len(numbers) > len(body):
             layout.dense.append(column)
+        if (own := decimal_of(cells, decimal)) != decimal:
+            layout.decimals[column] = own
         if 2 * units.total() > len(numbers):
             layout.typed_units[column] = units.most_common(1)[0][0]
     if len(layout.dense) <= lead:
@@ -145,21 +153,22 @@ def _numbers_the_columns(cells: list[str], following: list[str]) -> bool:
     """pandas names unnamed columns 0, 1, 2."""
     names = [cell for cell in cells if cell]
     counts = len(names) > 1 and names == [str(number) for number in range(len(names))]
-    return counts and sum("." in cell for cell in following) >= len(names)
+    return counts and any(re.search(r"\d[.,]\d", cell) for cell in following)
 
 
 def _header_cells(line: str, layout: Layout, width: int) -> list[str]:
     """A header may be a comment, and may be divided differently from the data."""
     dialect, needed = layout.dialect, layout.dense[-1] + 1
-    bare = line if line.startswith(f"#{dialect.separator}") and dialect.separator != " " else None
-    line = bare or line.lstrip(COMMENT_MARKS.replace(dialect.separator, "") + " ")
+    line = unicodedata.normalize("NFKC", line)
+    if dialect.separator == " " or not line.startswith(f"#{dialect.separator}"):
+        line = line.lstrip(COMMENT_MARKS.replace(dialect.separator, "") + " ")
     if dialect.separator != " " and len(own := dialect.cells(line)) >= needed:
         return own
     tries = [replace(dialect, separator=other).cells(line) for other in SEPARATORS.values()]
     tries.append(re.split(r"\s{2,}", line.strip()))
     tries.append(re.findall(r"\S+(?: \d+\b)?(?: ?[(\[]\S*[)\]])?", line))
     tries.append(re.findall(r"\S+(?: ?[(\[]\S*[)\]])?", line))
-    return next((cells for cells in tries if len(cells) in (needed, width)), ["?"])
+    return next((cells for cells in tries if len(cells) in (needed, width)), [])
 
 
 def _read_header(rows: list[list[str]], layout: Layout) -> None:
@@ -167,7 +176,7 @@ def _read_header(rows: list[list[str]], layout: Layout) -> None:
 
     def is_names(row: list[str], numbers_allowed: bool) -> bool:
         cells = layout.in_dense(row)
-        if row == ["?"] or not all(cells[1:]) or not any(cells) or re.search("[=:]", cells[0]):
+        if not all(cells[1:]) or not any(cells) or re.search("[=:]", cells[0]):
             return False
         if numbers_allowed or not cells[0] or TIME_NAME.fullmatch(parse_label(cells[0]).name):
             return True
@@ -176,7 +185,8 @@ def _read_header(rows: list[list[str]], layout: Layout) -> None:
     def is_units(row: list[str]) -> bool:
         cells = [cell for cell in layout.in_dense(row) if cell]
         units = [c for c in cells if parse_unit(c) or re.fullmatch(r"[(\[].*[)\]]|-|(?i:sequence|value)", c)]
-        return 2 * len(units) >= len(cells) > 0 and not any(map(TIME_NAME.fullmatch, cells))
+        names = [c for c in cells if c not in units and (TIME_NAME.fullmatch(c) or parse_label(c).unit)]
+        return 2 * len(units) >= len(cells) > 0 and not names
 
     if layout.dialect.labels:
         layout.names = [""] * layout.dialect.arrival + list(layout.dialect.labels)

@@ -61,7 +61,7 @@ def _read_lines(
                 mantissa = power = digits = 0
                 while _ZERO <= data[at] <= _NINE:
                     if mantissa < _FULL_MANTISSA:
-                        mantissa = 10 * mantissa + np.int64(data[at]) - _ZERO
+                        mantissa = 10 * mantissa + int(data[at]) - _ZERO
                     else:
                         power += 1
                     digits += 1
@@ -70,7 +70,7 @@ def _read_lines(
                     at += 1
                     while _ZERO <= data[at] <= _NINE:
                         if mantissa < _FULL_MANTISSA:
-                            mantissa = 10 * mantissa + np.int64(data[at]) - _ZERO
+                            mantissa = 10 * mantissa + int(data[at]) - _ZERO
                             power -= 1
                         digits += 1
                         at += 1
@@ -81,7 +81,7 @@ def _read_lines(
                     if not _ZERO <= data[at] <= _NINE:
                         break
                     while _ZERO <= data[at] <= _NINE and exponent < len(_POWERS):
-                        exponent = 10 * exponent + np.int64(data[at]) - _ZERO
+                        exponent = 10 * exponent + int(data[at]) - _ZERO
                         at += 1
                     power += sign * exponent
                 if digits == 0 or abs(power) >= len(_POWERS) or column >= len(ignored):

@@ -72,6 +72,8 @@ def _find_clock(table: Table, roles: Roles) -> tuple[Clock | None, float | None]
         table.notes.append(
             "Rows share their times, through rounding or peak detection; the step is fitted to the span."
         )
+    elif clock.error and roles.kind == "time":
+        table.notes.append("The times look uneven through rounding; the rows are taken as evenly spaced.")
     if table.step and clock.even:
         mismatch = abs(table.step / (clock.step * roles.seconds) - 1)
         if mismatch <= clock.error:

@@ -31,7 +31,7 @@ def assign_roles(table: Table, request: SourceRequest) -> Roles:
     live = _live_columns(table, head)
     chosen = _chosen_column(request, columns, live)
     guess = "time" not in request.options
-    roles = {c: columns[c].role or _role(columns[c], head[:, c], c, live, guess) for c in live}
+    roles = {c: _role(columns[c], head[:, c], c, live, guess) for c in live}
     if chosen is not None:
         roles[chosen] = "time"
     stamps = [c for c in live if roles[c] == "time"]
@@ -76,15 +76,18 @@ def _chosen_column(request: SourceRequest, columns: list[Column], live: list[int
 
 
 def _role(column: Column, values: Floats, index: int, live: list[int], guess: bool) -> Role:
-    if len(live) == 1 and not TIME_NAME.fullmatch(column.name):
-        return "signal"
+    is_time = column.role == "time" or (column.role is None and TIME_NAME.fullmatch(column.name))
+    if not is_time and (column.role or len(live) == 1):
+        return column.role or "signal"
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     forward, backward = steps[steps > 0], steps[steps < 0]
     rises = len(forward) >= 3 * len(backward)
-    if TIME_NAME.fullmatch(column.name):
+    if is_time:
         if guess and not rises:
-            raise SourceError(f"its column {column.name} does not rise; sort it, or give -o time=none")
+            raise SourceError(
+                f"the time in its column {index + 1} does not rise; sort it, or give -o time=none"
+            )
         return "time"
     if not (rises and len(forward)):
         return "signal"
@@ -98,9 +101,9 @@ def _role(column: Column, values: Floats, index: int, live: list[int], guess: bo
     counts = even and typical == 1 and values[0].is_integer()
     if column.name and INDEX_NAME.fullmatch(column.name) and (values == values.round()).all():
         return "index"
-    if not guess or column.unit or len(forward) < 2:
+    if not guess or column.unit in ("V", "A") or len(forward) < 2:
         return "signal"
-    if counts and (first or not column.name):
+    if counts and (first or len(forward) > 20):
         return "index"
     if column.name:
         return "time" if first and (even or (len(forward) > 50 and not len(backward))) else "signal"

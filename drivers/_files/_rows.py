@@ -96,8 +96,9 @@ class RowReader:
         decimal, typed, count = self._dialect.decimal, self._layout.typed_units, len(cells)
         for column in self._read:
             if column < count and (cell := cells[column]):
-                value = plain_number(cell, decimal)
-                if value is None and (found := read_cell(cell, decimal)):
+                mark = self._layout.decimals.get(column, decimal)
+                value = plain_number(cell, mark)
+                if value is None and (found := read_cell(cell, mark)):
                     unit = found[1]
                     if unit is None or typed.get(column) == unit.base:
                         value = found[0] * (unit.scale if unit else 1)
@@ -125,11 +126,10 @@ class RowReader:
             return not any(dense) and any(cells[c] for c in self._layout.ignored if c < len(cells))
         self._refuse_other_columns(cells)
         first = next(filter(None, cells[self._lead :]), "")
-        heading = key_of(first) in self._settings or first[0] in COMMENT_MARKS or len(cells) < self._least
-        if heading and first == unreadable[0]:
+        heading = not re.search(r"\d", first) or key_of(first) in self._settings or first[0] in COMMENT_MARKS
+        if first == unreadable[0] and (heading or len(cells) < self._least):
             return True
-        numbers = any(is_number(cell, self._dialect.decimal) for cell in dense)
-        return not numbers and not (len(dense) == 1 and re.search(r"\d", first))
+        return len(dense) > 1 and not any(is_number(cell, self._dialect.decimal) for cell in dense)
 
     def _refuse_other_columns(self, cells: list[str]) -> None:
         names, found = (" ".join(row).lower().split() for row in (self._layout.names, cells))

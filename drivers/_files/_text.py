@@ -65,6 +65,10 @@ def _assumptions(layout: Layout, guessed_encoding: bool) -> list[str]:
     notes = []
     if layout.first_row > bool(layout.names) + bool(layout.units):
         notes.append(f"The data start after {counted(layout.first_row, 'line')} of header.")
+    unnamed = [c + 1 for c, column in enumerate(layout.columns) if not (column.name or column.role)]
+    notes += (
+        f"Column {number} is text and is left out." for number in unnamed if number - 1 in layout.ignored
+    )
     if layout.dialect.decimal == ",":
         notes.append("Commas are read as decimal marks; -o decimal=point reads them otherwise.")
     if guessed_encoding and not "".join(layout.names + layout.units).isascii():

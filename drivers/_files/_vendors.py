@@ -10,7 +10,7 @@ import numpy as np
 
 from labsync import SourceError
 
-from ._labels import INDEX_NAME, TIME_HINT, key_of, quantity, set_unit, stated_step, tidy
+from ._labels import INDEX_NAME, TIME_HINT, TIME_NAME, key_of, quantity, set_unit, stated_step, tidy
 from ._layout import COMMENT_MARKS, Layout
 from ._table import ENVELOPE, Column, Table
 
@@ -76,7 +76,7 @@ def _settings_block(export: Export) -> None:
     """Tektronix and Siglent: one time column, or one for each channel, and units among the settings."""
     if export.first("Horizontal Units").lower() == "hz":
         raise SourceError("it holds a spectrum; save the channel's waveform instead")
-    signals = export.dense[1:] or export.dense
+    signals = [column for column in export.dense[1:] if not TIME_NAME.fullmatch(column.name)] or export.dense
     if not export.layout.names and len(export.dense) % 2 == 0:
         signals = export.dense[1::2]
         for column in export.dense[::2]:
@@ -97,7 +97,7 @@ def _gw_instek(export: Export) -> None:
     export.layout.names = []
     for column in export.table.columns:
         column.name = ""
-    if len(export.dense) > max(len(export.values("Source")), 1):
+    if (export.table.peek()[0][:, export.layout.dense] % 1 > 0).any():
         _settings_block(export)
         return
     scales = export.spread("Vertical Scale", export.dense)
@@ -120,7 +120,7 @@ def _hantek(export: Export) -> None:
     volts_per_division = (quantity(export.first("voltbase")) or 0) * 1e-6
     stored = export.table.peek()[0][:, export.layout.dense[1:]]
     # Read as volts, 30 divisions would be far off the screen; as millivolts, less than one code.
-    in_volts = not (np.abs(stored) >= 30 * volts_per_division).any()
+    in_volts = not (np.abs(stored[np.isfinite(stored)]) >= 30 * volts_per_division).any()
     for column in export.dense[1:]:
         set_unit(column, "V" if in_volts else "mV")
     assumed = "volts" if in_volts else "millivolts"
@@ -149,7 +149,7 @@ def _labview(export: Export) -> None:
             column.unit = "s"
             column.role = "time" if index in export.layout.dense else "empty"
         else:
-            column.role = "empty" if key_of(column.name) == "comment" or not column.name else "signal"
+            column.role = "empty" if key_of(column.name) == "comment" else "signal" if column.name else None
     for row in export.layout.preamble:
         for index, unit in enumerate(row[1 : len(columns)] if key_of(row[0]) == "yunitlabel" else (), 1):
             if columns[index].role == "signal":
@@ -195,7 +195,11 @@ _FAMILIES: tuple[tuple[str, str, Callable[[Export], None] | None], ...] = (
     ("PicoScope export", r"^\(.?s\),\(", None),
     ("Digilent WaveForms export", r"^#Digilent", None),
     ("Moku export", r"^% Moku", None),
-    ("SPICE export", r"^Index[, ]+time\b|^[\w.]+,(?:V|I[a-z]?)\((?!.?[VA]\))[^)]+\)", _spice),
+    (
+        "SPICE export",
+        r"^Index[, ]+time\b|^time,V\((?!V\))|^[\w.]+,(?:V|I[a-z]?)\((?!.?[VA]\))[^)]+\)",
+        _spice,
+    ),
     ("Saleae export", r"^Time ?\[s\],[^(\[\n]*\n-?\d+[.,]\d{9}", _saleae),
 )
 

@@ -72,7 +72,7 @@ def _show(found: Inspection) -> None:
         table.add_row(printable(channel.name), *values, f"{channel.invalid:,}")
     console.print(table)
 
-    sections = {
+    sections: dict[str, list[tuple[str, ...]]] = {
         "Notes": [("-", note) for note in found.notes],
         "For identification": [(a.topic, "ok" if a.suits else "CHANGE", a.text) for a in found.advice],
     }
