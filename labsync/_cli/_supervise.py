@@ -50,7 +50,7 @@ def supervised(job: Job[Outcome], doing: str) -> Outcome:
                 events.show(status)
                 advance(status.counts.rows, _detail(status))
                 if signalled and not told:
-                    notice("Finishing with the samples so far. Press Ctrl-C again to do without a result.")
+                    notice("Finishing with the samples so far. Press Ctrl-C again to quit at once.")
                     told = True
         return outcome.result()
 
