@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from labsync import Block, LabsyncError, Source, SourceInfo, SourceRequest
+from labsync._units import parse_number
 
 from ._bench import Bench, bench_options
 from ._circuits import find_circuit
@@ -36,8 +37,8 @@ class Emulator(Source):
         found = find_circuit(circuit)
         request = SourceRequest((circuit,), {name: str(value) for name, value in options.items()})
         request.allow((*_OWN_OPTIONS, *bench_options(found)))
-        rate = found.rate if rate is None else float(rate)
-        if not 0 < rate < math.inf:
+        rate = found.rate if rate is None else parse_number(rate, "the rate")
+        if rate <= 0:
             raise LabsyncError(f"the rate is {rate}; give a positive number of samples per second")
         paced = request.choice("pace", ("fast", "real"), "fast") == "real"
         self._drop = bounded(request, "drop", 0, 0, 0.9)
