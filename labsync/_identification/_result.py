@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from .._models._model import Model
+    from ._evidence import Evidence
 
 Verdict = Literal["trusted", "doubtful", "failed"]
 
@@ -29,6 +33,15 @@ class Quantity:
     unit: str = ""
 
 
+@dataclass(frozen=True)
+class Knot:
+    """The value of a state at which the equations bend."""
+
+    state: str
+    value: float
+    stderr: float
+
+
 Equations = Mapping[str, tuple[Term, ...]]
 
 
@@ -49,7 +62,21 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Result:
-    """A circuit's equations, and whether to believe them."""
+    """A circuit's equations, and whether to believe them. `print` shows it as the command does.
+
+    Times and rates are in `time_unit`: "s", or "sample" when the source has no time base.
+
+    states: the channels in order, then the hidden states; `units` has each one's unit, where known.
+    equations: each state's time derivative. Empty, like all that follows, when the verdict is "failed".
+    family: of the terms, or the name of the model.
+    parameters: of a named model or a model file; `undetermined` lists those that the data does not fix.
+    skew_s: how much later each channel is sampled than the first.
+    period_s: the length of one oscillation.
+    sync_error: the twin's RMS error on unseen samples, noise included, as a share of the signal.
+    horizon_s: how long a forecast stays within 10 % of the signal.
+    lyapunov, equilibria: the model's exponents, largest first, and its resting points.
+    model: the same equations as a `Model`, to save, export or refit.
+    """
 
     states: tuple[str, ...]
     verdict: Verdict
@@ -59,13 +86,32 @@ class Result:
     parameters: Mapping[str, Quantity] = field(default_factory=dict)
     skew_s: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    time_unit: Literal["s", "sample"] = "s"
+    family: str = ""
+    knots: tuple[Knot, ...] = ()
+    undetermined: tuple[str, ...] = ()
+    period_s: float | None = None
+    sync_error: float | None = None
+    horizon_s: float | None = None
+    lyapunov: tuple[float, ...] = ()
+    equilibria: tuple[tuple[float, ...], ...] = ()
+    model: Model | None = field(default=None, compare=False, repr=False)
+    _evidence: Evidence | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `labsync identify --json` prints."""
-        return {name: _plain(value) for name, value in asdict(self).items()}
+        return {each.name: _plain(getattr(self, each.name)) for each in fields(self) if each.compare}
+
+    def __str__(self) -> str:
+        from .._views._result_text import result_text
+
+        return result_text(self)
 
 
 def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return _plain(vars(value))
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -69,6 +69,6 @@ def run_free(system: System, starts: Floats, step: float, rows: int, substeps: i
     program = system.program
     paths = np.empty((len(starts), rows, len(system.states)))
     paths[:, 0] = starts
-    registers = loaded(program, len(system.states), system.values)
+    registers = loaded(program, len(system.states), np.empty(0))
     _run_free(program.values, program.outputs, registers, float(step), int(substeps), paths)
     return paths

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ._expression import Expr, substitute
-from ._program import Program, compile_program, evaluate
+from ._program import Program, compile_program, differentiate, evaluate
 
 MOST_STATES = 8
 
@@ -35,22 +35,22 @@ class System:
 
     @cached_property
     def program(self) -> Program:
-        return compile_program(self.equations, self.states, list(self.parameters))
-
-    @property
-    def values(self) -> Floats:
-        return np.array(list(self.parameters.values()), float)
+        """For the parameters' present values, which are compiled in so that zero terms cost nothing."""
+        return compile_program(self.equations_in(()), self.states, [])
 
     def with_values(self, values: Mapping[str, float]) -> System:
         """The same equations with some parameters changed."""
-        changed = replace(self, parameters={**self.parameters, **values})
-        changed.__dict__["program"] = self.program
-        return changed
+        return replace(self, parameters={**self.parameters, **values})
 
-    def numeric_equations(self) -> tuple[Expr, ...]:
-        """The equations with numbers in place of the parameters."""
-        return tuple(substitute(equation, self.parameters) for equation in self.equations)
+    def equations_in(self, free: Collection[str]) -> tuple[Expr, ...]:
+        """The equations with numbers in place of all parameters but the `free` ones."""
+        held = {name: value for name, value in self.parameters.items() if name not in free}
+        return tuple(substitute(equation, held) for equation in self.equations)
 
     def field(self, points: Floats) -> Floats:
         """Time derivatives at `points` of shape (rows, states)."""
-        return evaluate(self.program, self.values, points)
+        return evaluate(self.program, np.empty(0), points)
+
+    def jacobian(self, points: Floats) -> Floats:
+        """The field's derivatives at `points`; shape (rows, equations, states)."""
+        return differentiate(self.program, np.empty(0), points)[0]

@@ -1,0 +1,97 @@
+"""Conditioned samples held in memory, ready to be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from ._survey import Survey
+
+
+class Stretch(NamedTuple):
+    """Rows with no gap among them; NaN marks an invalid sample. `position` is the first row's, in the stream."""
+
+    samples: Floats
+    position: int
+    continues: bool = False
+
+    def split(self, rows: int, stride: int) -> tuple[Stretch, Stretch]:
+        """The first `rows` and the rest; rows are `stride` apart in the stream."""
+        rows = min(rows, len(self.samples))
+        rest = Stretch(self.samples[rows:], self.position + rows * stride, self.continues or rows > 0)
+        return Stretch(self.samples[:rows], self.position, self.continues), rest
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How conditioned rows relate to the circuit.
+
+    interval: the source's sample interval; 1 when it has no time base.
+    decimation: how many of its samples are averaged into a row.
+    period: rows per oscillation.
+    survey: of conditioned rows. rounding: half the width of the band that the ADC's rounding cannot see into.
+    """
+
+    interval: float
+    decimation: int
+    period: float
+    survey: Survey
+    rounding: Floats
+
+    @property
+    def step(self) -> float:
+        """The time from one row to the next."""
+        return self.interval * self.decimation
+
+    def rows(self, oscillations: float) -> int:
+        return max(1, round(oscillations * self.period))
+
+
+@dataclass(frozen=True)
+class Record:
+    """Stretches end to end. `edges` are the rows at which each begins, and then the number of rows."""
+
+    samples: Floats
+    positions: Ints
+    edges: Ints
+    sampling: Sampling
+
+    @classmethod
+    def of(cls, stretches: Sequence[Stretch], sampling: Sampling) -> Record:
+        ends = np.cumsum([0, *(len(stretch.samples) for stretch in stretches)])
+        breaks = [ends[i] for i, stretch in enumerate(stretches) if not stretch.continues]
+        positions = [s.position + sampling.decimation * np.arange(len(s.samples)) for s in stretches]
+        samples = np.concatenate([stretch.samples for stretch in stretches])
+        return cls(samples, np.concatenate(positions), np.unique([0, *breaks, ends[-1]]), sampling)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def oscillations(self) -> float:
+        return len(self) / self.sampling.period
+
+    def spans(self) -> list[tuple[int, int]]:
+        """Each stretch's first row and the row after its last."""
+        return list(pairwise(self.edges.tolist()))
+
+    def part(self, first: int, stop: int) -> Record:
+        stop = min(stop, len(self))
+        edges = np.unique(np.clip(self.edges, first, stop)) - first
+        return Record(self.samples[first:stop], self.positions[first:stop], edges, self.sampling)
+
+    def channels(self, columns: Sequence[int]) -> Record:
+        chosen = list(columns)
+        survey = Survey(*(values[chosen] for values in vars(self.sampling.survey).values()))
+        sampling = replace(self.sampling, survey=survey, rounding=self.sampling.rounding[chosen])
+        return replace(self, samples=np.ascontiguousarray(self.samples[:, chosen]), sampling=sampling)
+
+    def pieces(self, rows: int) -> Ints:
+        """Cut each stretch into equal pieces of at most `rows`; pairs of (first row, row after the last)."""
+        cuts = [np.linspace(a, b, -((a - b) // rows) + 1).round().astype(np.int64) for a, b in self.spans()]
+        return np.concatenate([np.column_stack([cut[:-1], cut[1:]]) for cut in cuts])

@@ -1,0 +1,193 @@
+"""The default method, block by block: condition, lock on, track, and keep what the final fit needs."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from .._conditioning._conditioner import Conditioner
+from .._conditioning._record import Record, Stretch
+from .._conditioning._reservoir import Recent, Reservoir
+from .._source import Block, SourceInfo
+from ._analysis import analyse, find_model
+from ._diagnosis import obstacles, silence
+from ._intake import Intake
+from ._result import Estimate, Result
+from ._settings import Settings
+from ._tracker import Tracker
+from ._verdict import USEFUL_EXCESS
+
+# All in oscillations.
+_FIRST_LOCK, _LOCK_WINDOW, _LONGEST_WAIT = 50, 300, 100_000
+_SETTLED, _GIVE_UP, _LONGEST_RUN = 300, 400, 2000
+_FEWEST_AFTER_STEP = 60
+# A source that shows no oscillation is given so many samples.
+_SILENT_SAMPLES = 2**13
+_CHECKPOINT_ROWS = 512
+
+
+class AdaptiveEstimator:
+    """An `Estimator`. All decisions fall at set row counts, so the size of blocks never matters."""
+
+    def __init__(self, info: SourceInfo, settings: Settings) -> None:
+        self._intake, self._settings = Intake(info, settings), settings
+        period = None if settings.period is None else settings.period / self._intake.interval
+        self._conditioner = Conditioner(
+            len(info.channels), self._intake.interval, period, settings.decimation
+        )
+        self._memory: _Memory | None = None
+        self._tracker: Tracker | None = None
+        self._next_lock, self._wait = 0, _FIRST_LOCK
+        self._next_checkpoint = _CHECKPOINT_ROWS
+        self.samples = 0
+        self.finished = False
+        self.estimate: Estimate | None = None
+
+    def update(self, block: Block) -> list[Estimate]:
+        self._intake.check(block)
+        estimates: list[Estimate] = []
+        while len(block) and not self.finished:
+            count = self._next_checkpoint - self.samples if self._settings.until_settled else len(block)
+            head, block = block.rows(0, count), block.rows(count)
+            self.samples += len(head)
+            for stretch in self._conditioner.feed(head):
+                estimates += self._take(stretch)
+            if self._settings.until_settled and self.samples == self._next_checkpoint:
+                sampling = self._conditioner.sampling
+                self._next_checkpoint += _CHECKPOINT_ROWS * (sampling.decimation if sampling else 1)
+                self.finished = self._has_seen_enough()
+        return estimates
+
+    def _take(self, stretch: Stretch) -> list[Estimate]:
+        sampling = self._conditioner.sampling
+        assert sampling is not None
+        if self._memory is None:
+            self._memory, self._next_lock = _Memory(self._conditioner), sampling.rows(_FIRST_LOCK)
+        memory, estimates = self._memory, []
+        while len(stretch.samples):
+            count, due = min(len(stretch.samples), self._next_lock - memory.rows), False
+            if self._tracker is not None:
+                count, due = self._tracker.follow(stretch.split(count, sampling.decimation)[0])
+            head, stretch = stretch.split(count, sampling.decimation)
+            memory.add(head)
+            if due:
+                estimates.append(self._track(stretch.position))
+            if memory.rows >= self._next_lock:
+                estimates += self._lock_on(stretch.position)
+        if self._tracker is not None:
+            self.estimate = self._tracker.estimate(stretch.position)
+        return estimates
+
+    def _track(self, position: int) -> Estimate:
+        tracker, memory = self._tracker, self._memory
+        assert tracker is not None and memory is not None
+        event = tracker.update()
+        if tracker.stepped_rows_ago is not None:
+            memory.begin_again(tracker.stepped_rows_ago)
+        if tracker.lost:
+            event = "Lost lock: the twin no longer follows the circuit. Searching again."
+            memory.begin_again(0)
+            self._tracker, self._wait = None, _FIRST_LOCK
+            self._next_lock = memory.rows + memory.sampling.rows(_FIRST_LOCK)
+        self.estimate = tracker.estimate(position, event)
+        return self.estimate
+
+    def _lock_on(self, position: int) -> list[Estimate]:
+        """Search for the model. Once it is found, search once more when there are enough rows for small terms."""
+        memory, was_locked = self._memory, self._tracker is not None
+        assert memory is not None
+        problem, rails, _ = self._intake.problem(memory.latest(self._wait), self._conditioner)
+        found = None if obstacles(problem) else find_model(problem, thorough=False)
+        locked = found is not None and found.fit.excess < USEFUL_EXCESS and found.fit.lost < 0.3
+        if (locked and self._wait >= _LOCK_WINDOW) or was_locked:
+            self._next_lock = np.iinfo(np.int64).max
+        else:
+            self._wait = _GIVE_UP if locked else min(3 * self._wait, _LONGEST_WAIT)
+            self._next_lock = memory.rows + memory.sampling.rows(self._wait)
+        if found is None or not locked:
+            return []
+        self._tracker = Tracker(found, problem, rails)
+        self.estimate = self._tracker.estimate(
+            position, "" if was_locked else f"Locked on, with {found.family}."
+        )
+        return [self.estimate]
+
+    def _has_seen_enough(self) -> bool:
+        memory, survey = self._memory, self._conditioner.raw_survey
+        if memory is None:
+            # A scope's thousands of samples per oscillation look like a slow ramp at first, not like noise.
+            return (
+                self.samples >= _SILENT_SAMPLES
+                and survey is not None
+                and survey.period is None
+                and self._intake.may_give_up(self.samples)
+            )
+        oscillations = memory.rows / memory.sampling.period
+        if self._tracker is None:
+            return oscillations >= _GIVE_UP
+        return memory.steady.rows / memory.sampling.period >= _SETTLED or oscillations >= _LONGEST_RUN
+
+    def result(self) -> Result:
+        # Copies, so that asking for a result does not change what later blocks give.
+        conditioner = copy.deepcopy(self._conditioner)
+        last = conditioner.flush()
+        if conditioner.sampling is None or not (last or self._memory):
+            blank = self._intake.blank(self.samples)
+            return replace(blank, reasons=(silence(conditioner.raw_survey, blank.states, self.samples),))
+        memory = copy.deepcopy(self._memory) or _Memory(conditioner)
+        for stretch in last:
+            memory.add(stretch)
+        record, notes = memory.final()
+        problem, _, at_rails = self._intake.problem(record, conditioner)
+        result = analyse(problem, self._intake.blank(self.samples, problem))
+        left_out = self._intake.left_out(conditioner, self.samples, at_rails / len(record))
+        notes = [*self._intake.notes(conditioner), *notes, *result.notes]
+        return replace(result, reasons=(*result.reasons, *left_out), notes=tuple(notes))
+
+
+class _Memory:
+    """The rows that are kept: the latest, to lock on to, and a spread of each steady spell, for the result."""
+
+    def __init__(self, conditioner: Conditioner) -> None:
+        assert conditioner.sampling is not None
+        self.sampling = conditioner.sampling
+        self._recent = Recent(min(self.sampling.rows(_LOCK_WINDOW), 100_000), self.sampling)
+        self.steady, self._earlier = Reservoir(self.sampling), Reservoir(self.sampling)
+        self.rows = self._steps = 0
+
+    def add(self, stretch: Stretch) -> None:
+        self._recent.add(stretch)
+        self.steady.add(stretch)
+        self.rows += len(stretch.samples)
+
+    def latest(self, oscillations: float) -> Record:
+        rows = min(self.sampling.rows(oscillations), max(self.steady.rows, self.sampling.rows(_FIRST_LOCK)))
+        return Record.of(self._recent.last(rows), self.sampling)
+
+    def begin_again(self, rows_ago: int) -> None:
+        """The circuit changed so many rows ago."""
+        self.steady.forget_last(rows_ago + self.sampling.rows(4))
+        if self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP)):
+            self._earlier = self.steady
+        self.steady, self._steps = Reservoir(self.sampling), self._steps + 1
+        for stretch in self._recent.last(rows_ago) if rows_ago else []:
+            self.steady.add(stretch)
+
+    def final(self) -> tuple[Record, list[str]]:
+        enough = self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP))
+        reservoir = self.steady if enough else self._earlier
+        record, notes = reservoir.record(), []
+        if self._steps:
+            first, last = record.positions[0], record.positions[-1]
+            notes.append(
+                f"The circuit changed during the run. The equations are those of its last steady spell, "
+                f"samples {first} to {last}."
+            )
+        if len(record) < reservoir.rows:
+            notes.append(
+                f"All samples passed through the twin; the final fit uses {record.oscillations:.0f} oscillations "
+                "spread evenly among them."
+            )
+        return record, notes

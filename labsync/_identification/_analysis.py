@@ -1,0 +1,118 @@
+"""From a record to a result: find the model, test it, and say what is known of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._models import written_system
+from .._models._expression import symbol
+from .._models._model import model_of
+from ._chain import chain_notes, lags_in
+from ._diagnosis import obstacles
+from ._discover import race
+from ._dynamics import equilibria, free_run, lyapunov_exponents
+from ._equations import EquationWriter, Formulas
+from ._evidence import Evidence
+from ._finish import Found, finish
+from ._fit import Fit
+from ._problem import Problem
+from ._result import Quantity, Result
+from ._validation import validate
+from ._verdict import TRUSTED_EXCESS, Case, judge
+from ._wishes import Wishes
+from ._written import fit_written, guess_named
+
+# A family that is this far from the samples at its first try is not worth finishing.
+_HOPELESS_EXCESS = 0.2
+
+
+def find_model(problem: Problem, thorough: bool = True) -> Found | None:
+    """The best model that the settings allow; None if the record is too broken up to start from."""
+    settings = problem.settings
+    if (system := written_system(settings.model)) is not None:
+        return fit_written(problem, system, settings.model)
+    wishes = Wishes.of(settings, problem.names)
+    finishers = race(problem, wishes)
+    excess = finishers[0].unseen.excess if finishers else np.inf
+    if settings.model == "auto" and len(problem.channels) < 3 and excess > TRUSTED_EXCESS / 4:
+        guess = guess_named(problem)
+        if guess is not None and guess.fit.excess < excess:
+            return guess
+    if not finishers:
+        return None
+    return finish(finishers[0], problem, wishes, quick=excess > _HOPELESS_EXCESS or not thorough)
+
+
+def analyse(problem: Problem, blank: Result) -> Result:
+    """`blank`, a failed result with no reason yet, filled in as far as the record allows."""
+    sampling = problem.record.sampling
+    assert blank._evidence is not None
+    if reasons := obstacles(problem):
+        return replace(blank, reasons=tuple(reasons))
+    blank = replace(blank, period_s=sampling.period * sampling.step)
+    found = find_model(problem)
+    if found is None:
+        reason = "The stretches between gaps are too short to follow. Record several oscillations at a time."
+        return replace(blank, reasons=(reason,))
+    return assess(problem, found, blank, problem.first_unseen)
+
+
+def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> Result:
+    """Test a model on the rows from `first_unseen` on, judge it, and report it."""
+    assert blank._evidence is not None
+    fit, problem = found.fit, problem.using(found.columns)
+    sampling, system = fit.record.sampling, fit.system
+    validation = validate(fit, first_unseen)
+    names, values, covariance = fit.estimates()
+    writer = EquationWriter(system, names)
+    if validation.imperfect and not found.reported:
+        equations = writer.with_minor_terms(values, covariance, fit.track[:: 1 + len(fit.track) // 5000])
+    else:
+        equations = writer.equations(values, covariance)
+    run = free_run(fit)
+    exponents = lyapunov_exponents(fit, run)
+    guessed = problem.settings.model == "auto" and bool(found.reported)
+    verdict, reasons = judge(Case(problem, found, validation, run, exponents, equations, guessed))
+    if found.outliers:
+        reasons.append(
+            f"{found.outliers} outlying sample{'s were' if found.outliers > 1 else ' was'} left out of the fit."
+        )
+    reasons += chain_notes(fit.chain, problem.names, sampling, problem.timed)
+    evidence = Evidence(
+        fit.record, blank._evidence.tuning, fit.track, fit.residuals, run.paths, validation.forecast
+    )
+    sync_error = float(np.sqrt(np.mean(validation.error**2)))
+    result = replace(
+        blank, reasons=tuple(reasons), sync_error=sync_error, notes=found.notes, _evidence=evidence
+    )
+    if verdict == "failed":
+        return result
+    lags = lags_in(fit.chain, len(problem.channels))
+    return replace(
+        result,
+        states=system.states,
+        verdict=verdict,
+        equations=equations,
+        parameters=_quantities(fit, [name for name in found.reported if name not in found.undetermined]),
+        skew_s=tuple(((lags - lags[0]) * sampling.step).tolist()),
+        units={state: system.units.get(state, "") for state in system.states},
+        family=found.family,
+        knots=writer.knots(values, covariance),
+        undetermined=found.undetermined,
+        horizon_s=validation.horizon * sampling.period * sampling.step,
+        lyapunov=tuple(exponents.tolist()),
+        equilibria=tuple(map(tuple, equilibria(fit).tolist())),
+        model=model_of(system),
+    )
+
+
+def _quantities(fit: Fit, reported: list[str]) -> dict[str, Quantity]:
+    names, values, covariance = fit.estimates()
+    system = fit.system
+    formulas = Formulas([system.derived.get(name, symbol(name)) for name in reported], system, names)
+    found = zip(reported, formulas.values(values), formulas.errors(values, covariance), strict=True)
+    return {
+        name: Quantity(float(value), float(error), system.units.get(name, "")) for name, value, error in found
+    }

@@ -1,0 +1,119 @@
+"""The measuring chain between circuit and samples: channel lags, mains hum and AC coupling.
+
+Its parameters are fitted beside the model's. Their names hold a space, so no model's can clash with them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from .._conditioning._record import Record, Sampling
+from .._units import with_prefix
+
+AC_CORNER = "ac corner"
+MAINS = (50, 60)
+_FEWEST_MAINS_CYCLES = 2
+# Below so many samples per oscillation, lags of part of a sample are too large to be found from zero.
+_COARSE = 16
+
+
+def lag_name(channel: int) -> str:
+    """The parameter that says by how many rows a channel lags."""
+    return f"lag {channel}"
+
+
+def hum_names(frequency: int, channel: int) -> tuple[str, str]:
+    return f"hum {frequency} {channel} cos", f"hum {frequency} {channel} sin"
+
+
+def lags_in(chain: Mapping[str, float], channels: int) -> Floats:
+    return np.array([chain.get(lag_name(channel), 0.0) for channel in range(channels)])
+
+
+def multiplexed_lags(record: Record, steps: int) -> list[Floats]:
+    """Lags to start from: none, and on a coarse record those of one converter reading the channels in turn."""
+    channels, sampling = record.samples.shape[1], record.sampling
+    coarse = channels > 1 and sampling.period * sampling.decimation < _COARSE
+    spacings = (
+        [sign * k / steps / channels for k in range(1, steps + 1) for sign in (1, -1)] if coarse else []
+    )
+    return [spacing * np.arange(channels) for spacing in [0.0, *spacings]]
+
+
+def chain_notes(
+    chain: Mapping[str, float], names: Sequence[str], sampling: Sampling, timed: bool
+) -> list[str]:
+    """The hum and AC coupling that were fitted, in words."""
+    notes = []
+    for frequency in MAINS:
+        sizes = [np.hypot(*(chain.get(n, 0) for n in hum_names(frequency, c))) for c in range(len(names))]
+        shares = [
+            f"{n} ({s / k:.1%})" for n, s, k in zip(names, sizes, sampling.survey.scale, strict=True) if s
+        ]
+        if shares:
+            notes.append(
+                f"Mains hum at {frequency} Hz was fitted and removed from {', '.join(shares)}. Check the grounding."
+            )
+    if corner := chain.get(AC_CORNER, 0) / (2 * np.pi):
+        frequency_text = with_prefix(corner, "Hz" if timed else "cycles per sample", 2)
+        notes.append(
+            f"The input looks AC coupled, with a corner near {frequency_text}. That was fitted, but the "
+            "signals' means are lost; use DC coupling if you can."
+        )
+    return notes
+
+
+def hum_pairs(names: Sequence[str]) -> dict[str, list[str]]:
+    """Hum has a phase, so its cosine comes with its sine."""
+    return {name: [name.replace("cos", "sin")] for name in names if name.endswith(" cos")}
+
+
+def implausible(values: Mapping[str, float], sampling: Sampling) -> set[str]:
+    """Chain parameters at values that no instrument has, which must be standing in for terms."""
+    longest_lag = max(1 / sampling.decimation, sampling.period / 40)
+    lags = {name for name, value in values.items() if name.startswith("lag ") and abs(value) > longest_lag}
+    return lags | ({AC_CORNER} if values.get(AC_CORNER, 0) < 0 else set())
+
+
+def disturbances(record: Record, timed: bool) -> list[str]:
+    """The kinds of hum and AC coupling that this record could show."""
+    sampling, channels = record.sampling, range(record.samples.shape[1])
+    names = [AC_CORNER] if _without_mean(record).any() else []
+    for frequency in MAINS if timed else ():
+        cycles_per_row = frequency * sampling.step
+        aliased = abs(cycles_per_row - round(cycles_per_row))
+        if cycles_per_row < 1 and aliased * len(record) >= _FEWEST_MAINS_CYCLES:
+            names += [name for channel in channels for name in hum_names(frequency, channel)]
+    return names
+
+
+def disturbance_shapes(record: Record, names: Sequence[str]) -> Floats:
+    """What one unit of each disturbance adds to the samples; shape (rows, channels, names)."""
+    shapes = np.zeros((*record.samples.shape, len(names)))
+    for i, name in enumerate(names):
+        if name == AC_CORNER:
+            shapes[:, :, i] = -_integral(record) * _without_mean(record)
+        else:
+            _, frequency, channel, wave = name.split()
+            phase = 2 * np.pi * float(frequency) * record.sampling.interval * record.positions
+            shapes[:, int(channel), i] = np.cos(phase) if wave == "cos" else np.sin(phase)
+    return shapes
+
+
+def _without_mean(record: Record) -> Floats:
+    survey = record.sampling.survey
+    return (np.abs(survey.mean) < 0.1 * survey.scale).astype(float)
+
+
+def _integral(record: Record) -> Floats:
+    """A high-pass filter takes away its corner's angular frequency times the integral of its own output."""
+    integral = np.empty_like(record.samples)
+    for first, stop in record.spans():
+        rows = np.nan_to_num(record.samples[first:stop])
+        rows = rows - rows.mean(axis=0)
+        running = (np.cumsum(rows, axis=0) - rows / 2) * record.sampling.step
+        integral[first:stop] = running - running.mean(axis=0)
+    return integral

@@ -1,0 +1,96 @@
+"""A model's equations as they are reported: terms with coefficients, knots, and their standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._models._expansion import expand, knot_of
+from .._models._expression import Expr, substitute
+from .._models._program import compile_program, differentiate, evaluate
+from .._models._system import System
+from .._models._text import write
+from ._result import Equations, Knot, Term
+
+_DIGITS = 8
+# A term whose part in its derivative is under this share is a correction, on a board that has such.
+_MINOR_SHARE = 0.05
+_NO_POINT = np.empty((1, 0))
+
+
+class Formulas:
+    """Expressions in a system's parameters, as functions of the `free` ones."""
+
+    def __init__(self, formulas: Sequence[Expr], system: System, free: Sequence[str]) -> None:
+        held = {name: value for name, value in system.parameters.items() if name not in free}
+        self._program = compile_program([substitute(formula, held) for formula in formulas], (), free)
+
+    def values(self, at: Floats) -> Floats:
+        return evaluate(self._program, at, _NO_POINT)[0]
+
+    def gradients(self, at: Floats) -> Floats:
+        return differentiate(self._program, at, _NO_POINT)[1][0]
+
+    def errors(self, at: Floats, covariance: Floats) -> Floats:
+        gradients = self.gradients(at)
+        return np.sqrt(np.abs(np.sum(gradients @ covariance * gradients, axis=1)))
+
+
+class EquationWriter:
+    """Writes out `system` for any values of its `free` parameters."""
+
+    def __init__(self, system: System, free: Sequence[str]) -> None:
+        self._system, self._free = system, tuple(free)
+        self._rows = [
+            (state, term, coefficient)
+            for state, equation in zip(system.states, system.equations_in(free), strict=True)
+            for term, coefficient in sorted(expand(equation, system.states), key=self._order)
+        ]
+        self._coefficients = Formulas([coefficient for *_, coefficient in self._rows], system, free)
+        self._knots = list(
+            dict.fromkeys(k for _, term, _ in self._rows if (k := knot_of(term, system.states)))
+        )
+
+    def _order(self, pair: tuple[Expr, Expr]) -> tuple[int, int]:
+        """States first, in their order; then the nonlinear terms; the constant last."""
+        term, states = pair[0], self._system.states
+        return (0, states.index(term.name)) if term.kind == "symbol" else (1 + (term.kind == "number"), 0)
+
+    def _terms(self, values: Floats) -> list[Expr]:
+        named = dict(zip(self._free, values.tolist(), strict=True))
+        return [substitute(term, named) for _, term, _ in self._rows]
+
+    def equations(self, values: Floats, covariance: Floats) -> Equations:
+        found: dict[str, list[Term]] = {state: [] for state in self._system.states}
+        coefficients, errors = (
+            self._coefficients.values(values),
+            self._coefficients.errors(values, covariance),
+        )
+        for (state, *_), term, value, error in zip(
+            self._rows, self._terms(values), coefficients, errors, strict=True
+        ):
+            found[state].append(Term(write(term, _DIGITS), float(value), float(error)))
+        return {state: tuple(terms) for state, terms in found.items()}
+
+    def with_minor_terms(self, values: Floats, covariance: Floats, track: Floats) -> Equations:
+        """The equations, with the terms that add little to their derivatives along `track` marked."""
+        program = compile_program(self._terms(values), self._system.states, ())
+        parts = evaluate(program, np.empty(0), track) * self._coefficients.values(values)
+        # Taken about its mean, since an offset in a channel would inflate a term's size; a constant has only that.
+        sizes = iter(np.where(np.ptp(parts, axis=0) > 0, parts.std(axis=0), np.abs(parts[0])))
+        derivatives = dict(zip(self._system.states, self._system.field(track).std(axis=0), strict=True))
+        return {
+            state: tuple(
+                replace(t, minor=bool(next(sizes) < _MINOR_SHARE * derivatives[state])) for t in terms
+            )
+            for state, terms in self.equations(values, covariance).items()
+        }
+
+    def knots(self, values: Floats, covariance: Floats) -> tuple[Knot, ...]:
+        places = Formulas([place for _, place in self._knots], self._system, self._free)
+        found = zip(self._knots, places.values(values), places.errors(values, covariance), strict=True)
+        knots = [Knot(state, float(value), float(error)) for (state, _), value, error in found]
+        return tuple(sorted(knots, key=lambda knot: (self._system.states.index(knot.state), knot.value)))

@@ -1,0 +1,133 @@
+"""Take the winning family to its final terms and values, on the whole record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._models._expression import substitute, symbol
+from .._models._library import Library, coefficient_count, label_of
+from .._models._system import System
+from .._models._text import identifiers
+from ._chain import hum_pairs
+from ._discover import Finisher
+from ._first_track import moved
+from ._fit import Fit
+from ._problem import Problem
+from ._refine import LONG, MEDIUM, SHORT, refine
+from ._residuals import outliers
+from ._select import inflation_at, select, subsets_at
+from ._subset import PENALTY, Rules
+from ._wishes import Wishes
+
+# Cubic terms are offered to a quadratic model while one pass over them stays quick.
+_MOST_OFFERED = 150
+
+
+@dataclass(frozen=True)
+class Found:
+    """A finished fit, with what was learnt on the way.
+
+    family: of terms, or the model's name. columns: the channels that it uses.
+    lookalikes: pairs of choices that the data cannot tell apart, in words.
+    undetermined: parameters and derived quantities that the data does not fix.
+    reported: those that have a meaning of their own, in a written model. impossible: negative components.
+    """
+
+    fit: Fit
+    family: str
+    columns: tuple[int, ...]
+    outliers: int = 0
+    lookalikes: tuple[str, ...] = ()
+    undetermined: tuple[str, ...] = ()
+    reported: tuple[str, ...] = ()
+    impossible: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def without_outliers(fit: Fit) -> tuple[Fit, int]:
+    """The fit with its record's outliers marked invalid, and their number."""
+    found = outliers(fit)
+    if not found.any():
+        return fit, 0
+    record = replace(fit.record, samples=np.where(found, np.nan, fit.record.samples))
+    return refine(replace(fit, record=record)), int(found.sum())
+
+
+def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> Found:
+    """`quick` keeps the race's terms, and is for a first lock and for a family that plainly does not fit."""
+    library = winner.entrant.library
+    wider = coefficient_count(len(library.states), 3) <= _MOST_OFFERED
+    if problem.settings.model == "auto" and library.degree == 2 and wider and not winner.imperfect:
+        library = replace(library, degree=3)
+    fit = moved(replace(winner.fit, system=library.system(winner.fit.values)), problem.record)
+    fit, outlier_count = without_outliers(refine(fit, [SHORT, MEDIUM], iterations=4))
+    rules, chain = wishes.rules(library), problem.chain_options()
+    rules = Rules((*rules.optional, *chain), {**rules.needs, **hum_pairs(chain)}, rules.banned)
+    fit = refine(fit, [2 * MEDIUM]) if quick else select(refine(fit, [LONG]), rules, final=True)
+    lookalikes = () if quick else _lookalikes(fit, rules, library)
+
+    fit = _uncentred(fit, library, wishes)
+    optional = tuple(name for name in fit.free if name in rules.optional and name in fit.system.parameters)
+    fit = select(refine(fit), Rules(optional), final=True)
+    used = [label_of(name) for name in fit.free if ":" in name]
+    fit = refine(_compact(fit, problem, wishes))
+    return Found(fit, library.family_of(used), tuple(range(len(problem.channels))), outlier_count, lookalikes)
+
+
+def _lookalikes(fit: Fit, rules: Rules, library: Library) -> tuple[str, ...]:
+    """Terms that others could replace with no worse a fit. Nothing to do where they are mere corrections."""
+    if inflation_at(fit) > 1:
+        return ()
+    subsets, _ = subsets_at(fit, rules)
+    chosen = subsets.mask(fit.free)
+    found = []
+    for name, rival in subsets.rivals(chosen).items():
+        instead = [other for other in subsets.named(rival & ~chosen) if ":" in other]
+        if ":" in name and instead and subsets.score(rival) - subsets.score(chosen) < PENALTY / 2:
+            found.append(f"{library.describe(name)} from {library.describe(instead[-1])}")
+    return tuple(found)
+
+
+def _uncentred(fit: Fit, library: Library, wishes: Wishes) -> Fit:
+    """The same vector field, in powers of the channels themselves."""
+    plain = library.uncentred()
+    points = fit.track[:: 1 + len(fit.track) // 2000]
+    columns = dict(zip(plain.terms(), plain.columns(points, fit.values).T, strict=True))
+    values = {name: fit.values[name] for name in plain.inner_values()} | dict(wishes.fixed)
+    held = plain.system(values).field(points)
+    free = [
+        name
+        for name in fit.free
+        if name not in wishes.fixed and name.partition("#")[0] not in wishes.excluded
+    ]
+    for state, slopes in zip(plain.states, (fit.system.field(points) - held).T, strict=True):
+        names = [name for name in free if name.startswith(f"{state}:")]
+        if names:
+            design = np.column_stack([columns[label_of(name)] for name in names])
+            norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+            values |= zip(names, np.linalg.lstsq(design / norms, slopes)[0] / norms, strict=True)
+    return replace(fit, system=plain.system(values), free=tuple(free))
+
+
+def _compact(fit: Fit, problem: Problem, wishes: Wishes) -> Fit:
+    """The fit with just its own terms, and parameter names that a model file can hold."""
+    system = fit.system
+    zeros = {name: 0.0 for name in system.parameters if name not in fit.free and name not in wishes.fixed}
+    equations = [substitute(equation, zeros) for equation in system.equations]
+    used = [name for name in system.parameters if any(name in equation.symbols for equation in equations)]
+    spelled = (name.replace(":1", ":const").replace("**", "").replace("#", "") for name in used)
+    names = dict(zip(used, identifiers(spelled, taken=system.states), strict=True))
+    compact = System(
+        system.states,
+        tuple(
+            substitute(equation, {old: symbol(new) for old, new in names.items()}) for equation in equations
+        ),
+        {new: system.parameters[old] for old, new in names.items()},
+        system.measured,
+        fixed=frozenset(names[name] for name in wishes.fixed),
+        units={channel.name: channel.unit for channel in problem.channels if channel.unit},
+    )
+    free = tuple(names.get(name, name) for name in fit.free if name in names or name not in system.parameters)
+    return replace(fit, system=compact, free=free)

@@ -1,0 +1,47 @@
+"""A first guess at every state along a record, those that no probe sees included."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._conditioning._record import Record, Stretch
+from ._chain import lags_in
+from ._fit import Fit
+from ._follower import Follower, default_coupling
+from ._weak_form import first_track
+
+
+def moved(fit: Fit, record: Record) -> Fit:
+    """The same model laid over other samples, ready to be refined."""
+    bare = Fit(record, fit.system, fit.chain, fit.free, fit.noise, substeps=fit.substeps)
+    return with_first_track(bare, fit.track)
+
+
+def with_first_track(fit: Fit, typical: Floats) -> Fit:
+    """`fit` with a track from its samples, and hidden states from the twin coupled to them.
+
+    `typical` are points of the model's orbit. The twin starts among them, and is held near them.
+    """
+    record, sampling = fit.record, fit.record.sampling
+    measured = first_track(record, lags_in(fit.chain, record.samples.shape[1]))
+    channels = measured.shape[1]
+    if channels == len(fit.system.states):
+        return replace(fit, track=measured)
+    centre = np.append(sampling.survey.mean, typical.mean(axis=0)[channels:])
+    spread = np.append(sampling.survey.scale, typical.std(axis=0)[channels:])
+    spread = np.where(spread > 0, spread, 1e9)
+    coupling = 2 * default_coupling(sampling.period * sampling.step)
+    follower = Follower(
+        replace(fit, chain={}, track=np.array([centre - spread, centre + spread])), (), coupling
+    )
+    states = []
+    for first, stop in record.spans():
+        stretch = Stretch(measured[first:stop], 0)
+        while len(stretch.samples):
+            states.append(follower.follow(stretch)[0])
+            stretch = stretch.split(len(states[-1]), 1)[1]
+    hidden = np.clip(np.concatenate(states), centre - 6 * spread, centre + 6 * spread)[:, channels:]
+    return replace(fit, track=np.hstack([measured, hidden]))

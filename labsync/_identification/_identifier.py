@@ -1,0 +1,12 @@
+"""The choice of method."""
+
+from __future__ import annotations
+
+from .._source import SourceInfo
+from ._adaptive import AdaptiveEstimator
+from ._estimator import Estimator
+from ._settings import Settings
+
+
+def make_estimator(info: SourceInfo, settings: Settings) -> Estimator:
+    return AdaptiveEstimator(info, settings)

@@ -1,0 +1,65 @@
+"""What is known before any model is fitted: the channels, the user's wishes, and the record."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._conditioning._derivative_filter import WIDTH_IN_OSCILLATIONS
+from .._conditioning._record import Record
+from .._source import Channel
+from ._chain import disturbances, lag_name
+from ._settings import Settings
+
+_UNSEEN_SHARE = 0.25
+_MOST_UNSEEN_OSCILLATIONS = 200
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`channels` have identifiers for names. `timed` says that time is in seconds, and not in samples."""
+
+    record: Record
+    channels: tuple[Channel, ...]
+    timed: bool
+    settings: Settings
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    @property
+    def filter_width(self) -> float:
+        """In oscillations."""
+        sampling, width = self.record.sampling, self.settings.filter_width
+        return WIDTH_IN_OSCILLATIONS if width is None else width / sampling.step / sampling.period
+
+    @property
+    def first_unseen(self) -> int:
+        """The rows from here on are kept back, to test models on."""
+        most = self.record.sampling.rows(_MOST_UNSEEN_OSCILLATIONS)
+        return len(self.record) - min(int(_UNSEEN_SHARE * len(self.record)), most)
+
+    def known_lags(self) -> Floats | None:
+        """How many rows each channel lags behind the first, where the driver says so."""
+        lags = [channel.lag_s for channel in self.channels if channel.lag_s is not None]
+        if len(lags) < len(self.channels):
+            return None
+        return (np.array(lags) - lags[0]) / self.record.sampling.step
+
+    def open_lags(self) -> tuple[str, ...]:
+        """Only differences count, but any one channel may be the odd one out, the first included."""
+        count = len(self.channels)
+        return () if self.known_lags() is not None else tuple(map(lag_name, range(count < 3, count)))
+
+    def chain_options(self) -> tuple[str, ...]:
+        """The parameters of the measuring chain that are fitted where they are significant."""
+        return (*self.open_lags(), *disturbances(self.record, self.timed))
+
+    def using(self, columns: Sequence[int]) -> Problem:
+        return replace(
+            self, record=self.record.channels(columns), channels=tuple(self.channels[c] for c in columns)
+        )

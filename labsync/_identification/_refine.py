@@ -1,0 +1,172 @@
+"""Minimise the twin's error over a record, by damped Gauss-Newton steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats, Ints, Mask
+from ._fit import Fit
+from ._information import Information, inverse
+from ._loss import deviance, fitted_noise
+from ._shooting import Shooter, Shot
+from ._twin import run_free
+
+# Piece lengths in oscillations. Short pieces forgive a poor start; long ones pin the coefficients down.
+SHORT, MEDIUM, LONG = 0.3, 1.0, 4.0
+_GROWTH = 1.6
+_FEWEST_STEPS, _MOST_STEPS = 24, 400  # of the integrator, per oscillation
+_MOST_SET_ASIDE = 0.05
+
+
+def refine(fit: Fit, lengths: Iterable[float] | None = None, iterations: int = 12) -> Fit:
+    """Fit with pieces of each of `lengths` in turn, or else with the pieces that `fit` has."""
+    shooter = fit.shooter(fit.free)
+    for length in lengths or [fit.length]:
+        fit = replace(fit, substeps=_substeps(fit, min(length, MEDIUM)))
+        if length != fit.length:
+            fit = _recut(fit, shooter, length)
+        fit = _Descent(fit, shooter).run(iterations)
+    return fit
+
+
+def linearise(fit: Fit, names: Sequence[str]) -> Information:
+    """The information on `names` at `fit`, whether or not they are free in it."""
+    shooter, pieces = fit.shooter(names), fit.pieces
+    shot = shooter.shoot(shooter.values, fit.record, pieces, fit.track[pieces[:, 0]], fit.noise, fit.substeps)
+    return Information(shooter.names, shooter.values, shot.eliminate()[1][~_strays(shot.costs, pieces)])
+
+
+def _strays(costs: Floats, pieces: Ints) -> Mask:
+    """The few pieces that fit far worse than the rest, as at an unseen seam, and those that diverged."""
+    per_row = costs / np.ptp(pieces, axis=1)
+    ranked = np.sort(per_row[np.isfinite(per_row)])
+    if not len(ranked):
+        return np.ones(len(costs), bool)
+    highest_kept = ranked[-1 - int(_MOST_SET_ASIDE * len(ranked))]
+    return np.asarray(per_row > max(highest_kept, 6 * ranked[len(ranked) // 2]))
+
+
+def _recut(fit: Fit, shooter: Shooter, length: float) -> Fit:
+    """Cut new pieces and find their starts, looking a little further along each piece at a time.
+
+    A piece that passes too near a saddle for that is halved instead.
+    """
+    pieces, track = fit.cut(length), fit.track.copy()
+    if fit.length == 0 or length < fit.length:
+        return replace(fit, length=length, pieces=pieces)
+    values = shooter.values_in(fit.values)
+    found: list[Ints] = []
+    while len(pieces):
+        shortest = 2 * fit.record.sampling.rows(fit.length)
+        rows, starts = np.ptp(pieces, axis=1), fit.track[pieces[:, 0]]
+        horizon = float(fit.record.sampling.rows(fit.length))
+        while True:
+            horizon *= _GROWTH
+            seen = np.column_stack([pieces[:, 0], pieces[:, 0] + np.minimum(rows, int(horizon) + 1)])
+            starts, costs = shooter.find_starts(values, fit.record, seen, starts, fit.noise, fit.substeps)
+            if horizon >= rows.max():
+                break
+        if not found:
+            typical = np.median(costs / rows)
+        failed = (costs / rows > typical * (1.25 + 4 / np.sqrt(rows))) & (rows >= shortest)
+        found.append(pieces[~failed])
+        track[pieces[~failed, 0]] = starts[~failed]
+        middles = pieces[failed].sum(axis=1) // 2
+        pieces = np.column_stack([pieces[failed, 0], middles, middles, pieces[failed, 1]]).reshape(-1, 2)
+    pieces = np.concatenate(found)
+    return replace(fit, length=length, pieces=pieces[np.argsort(pieces[:, 0])], track=track)
+
+
+class _Descent:
+    """Levenberg-Marquardt steps on parameters and starts together, with the noise found along the way."""
+
+    def __init__(self, fit: Fit, shooter: Shooter) -> None:
+        self._fit, self._shooter, self._noise = fit, shooter, fit.noise
+        self._values, self._starts = shooter.values_in(fit.values), fit.track[fit.pieces[:, 0]]
+        self._shot = self._shoot(self._values, self._starts)
+        self._kept = np.isfinite(self._shot.costs)
+        self._damping = 0.0
+
+    def _shoot(self, values: Floats, starts: Floats) -> Shot:
+        fit = self._fit
+        return self._shooter.shoot(values, fit.record, fit.pieces, starts, self._noise, fit.substeps)
+
+    def _residuals(self) -> Floats:
+        return np.where(np.isnan(self._shot.track[:, :1]), np.nan, self._shot.residuals)
+
+    def run(self, iterations: int) -> Fit:
+        for _ in range(iterations):
+            if not self._step() and not self._reweigh(0.1):
+                break
+        self._reweigh(0.02)
+        fit, shot = self._fit, self._shot
+        missed = np.isnan(shot.track[:, :1]) & np.isfinite(fit.record.samples)
+        residuals = np.where(missed, fit.record.sampling.survey.scale, self._residuals())
+        track = np.where(np.isnan(shot.track), fit.track, shot.track)
+        return replace(
+            fit.with_values(dict(zip(self._shooter.names, self._values, strict=True))),
+            track=track,
+            noise=self._noise,
+            lost=1 - float(self._kept.mean()),
+            deviance=deviance(residuals, fitted_noise(residuals, fit.record.sampling)),
+            residuals=residuals,
+            information=Information(self._shooter.names, self._values, shot.eliminate()[1][self._kept]),
+        )
+
+    def _step(self) -> bool:
+        """Try one step, and say whether another is worth trying."""
+        shot, kept = self._shot, self._kept
+        moves, reduced = shot.eliminate(self._damping)
+        quadratic = reduced[kept].sum(axis=0)
+        step = inverse(quadratic[:-1, :-1], self._damping) @ quadratic[:-1, -1]
+        promised = shot.moments[kept, -1, -1].sum() - quadratic[-1, -1] + step @ quadratic[:-1, -1]
+        cost = shot.costs[kept].sum()
+        if not promised > 0.5:
+            return False
+        values = self._values + step
+        starts = self._starts + np.where(kept[:, None], moves[:, :, -1] - moves[:, :, :-1] @ step, 0)
+        trial = self._shoot(values, starts)
+        # One piece that runs away must not veto a step that suits the rest.
+        ceiling = 3 * shot.costs + 10 * np.ptp(self._fit.pieces, axis=1)
+        gained = cost - np.minimum(trial.costs, ceiling)[kept].sum()
+        if not gained > 0:
+            self._damping = max(30 * self._damping, 1e-5)
+            return bool(self._damping < 100 and promised > 3 + 2e-4 * cost)
+        self._damping = self._damping / 30 if self._damping > 1e-8 else 0.0
+        self._values, self._starts, self._shot = values, starts, trial
+        self._kept = kept & np.isfinite(trial.costs)
+        return bool(gained > 2e-3 * cost or (gained > 3 + 2e-4 * cost and abs(gained / promised - 1) > 0.2))
+
+    def _reweigh(self, tolerance: float) -> bool:
+        """Update the noise and the pieces that count, and say whether either changed."""
+        record, pieces = self._fit.record, self._fit.pieces
+        spent = (self._starts.size + len(self._values)) / max(np.isfinite(record.samples).sum(), 1)
+        noise = fitted_noise(self._residuals(), record.sampling, spent)
+        changed = not np.allclose(noise.deviation, self._noise.deviation, rtol=tolerance, atol=0)
+        if changed:
+            self._noise, self._damping = noise, 0.0
+            self._shot = self._shoot(self._values, self._starts)
+        before, self._kept = self._kept, ~_strays(self._shot.costs, pieces)
+        return changed or bool((before & ~self._kept).any())
+
+
+def _substeps(fit: Fit, length: float) -> int:
+    """Integrator steps per row, so that halving them moves the twin by much less than the noise."""
+    sampling = fit.record.sampling
+    substeps = math.ceil(_FEWEST_STEPS / sampling.period)
+    starts = fit.track[:: 1 + len(fit.track) // 37]
+    rows, channels = sampling.rows(length) + 1, fit.record.samples.shape[1]
+    coarse = run_free(fit.system, starts, sampling.step, rows, substeps)[..., :channels]
+    while substeps * sampling.period < _MOST_STEPS / 2:
+        fine = run_free(fit.system, starts, sampling.step, rows, 2 * substeps)[..., :channels]
+        with np.errstate(all="ignore"):
+            bounded = (np.abs(fine - sampling.survey.mean) < 50 * sampling.survey.scale).all(axis=(1, 2))
+            errors = np.mean(((fine - coarse) / fit.noise.total) ** 2, axis=1)[bounded]
+            if not len(errors) or errors.mean(axis=0).max() < 0.1**2:
+                break
+        substeps, coarse = 2 * substeps, fine
+    return substeps

@@ -1,0 +1,79 @@
+"""What the twin's residuals say: how much is misfit and not noise, and which samples are outliers."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._arrays import Floats, Ints, Mask
+from ._fit import Fit
+
+_FEWEST_WINDOWS, _MOST_WINDOWS = 30, 800
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_OUTLIER = 6.0
+
+
+def misfit(fit: Fit) -> Floats:
+    """For each channel, the share of the residual's variance that is the model's fault, not noise.
+
+    Zero unless the error recurs when the circuit returns to the same state. Noise of any colour does not.
+    """
+    sampling, channels = fit.record.sampling, fit.residuals.shape[1]
+    half = sampling.rows(0.15)
+    hop = max(half, len(fit.track) // _MOST_WINDOWS)
+    middles = np.concatenate([np.arange(first + half, stop - half, hop) for first, stop in fit.pieces])
+    if len(middles) < _FEWEST_WINDOWS:
+        return np.zeros(channels)
+    middles = middles[:: 1 + len(middles) // (2 * _MOST_WINDOWS)]
+    offsets = np.arange(-half, half + 1)
+    rows = middles[:, None] + offsets
+    residuals = np.nan_to_num(fit.residuals)
+    # The error in the vector field: how the residual grows, less the growth that the model itself explains.
+    slopes = fit.system.jacobian(fit.track[middles])[:, :channels, :channels]
+    level = residuals[rows].mean(axis=1)
+    growth = residuals[rows].swapaxes(1, 2) @ offsets / (offsets @ offsets * sampling.step)
+    error = growth - np.einsum("wij,wj->wi", slopes, level)
+    partners = _nearest(fit.track[middles], middles / sampling.period)
+    # Rounding recurs too, where a signal rests between two codes.
+    dithered = fit.noise.rounding == 0
+    shares = np.maximum(_recurring(error, partners), _recurring(level, partners)) * dithered
+    if not shares.any():
+        return shares
+    white = np.median(np.diff(residuals, axis=0) ** 2, axis=0) / (2 * _MEDIAN_SQUARE)
+    smooth = 1 - np.minimum(white, sampling.survey.noise**2) / fit.noise.total**2
+    result: Floats = np.maximum(smooth, shares / (2 * half + 1)) * dithered
+    return result
+
+
+def _nearest(points: Floats, oscillations: Floats) -> Ints:
+    """For each point, the nearest one from another pass of the circuit."""
+    scaled = ((points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)).astype(np.float32)
+    distances = scaled @ (-2 * scaled.T)
+    distances += np.sum(scaled**2, axis=1)
+    for row, first, stop in zip(
+        distances, *np.searchsorted(oscillations, [oscillations - 1.5, oscillations + 1.5]), strict=True
+    ):
+        row[first:stop] = np.inf
+    return np.asarray(distances.argmin(axis=1))
+
+
+def _recurring(values: Floats, partners: Ints) -> Floats:
+    """The correlation of each column with its partners' values, less what chance could give."""
+    values = np.clip(
+        np.nan_to_num(values) / np.maximum(1.5 * np.median(np.abs(values), axis=0), 1e-300), -3, 3
+    )
+    products = values * values[partners] / np.maximum(np.mean(values**2, axis=0), 1e-300)
+    runs = np.add.reduceat(products - products.mean(axis=0), np.arange(0, len(values), 6))
+    chance = 4 * np.sqrt(2 * np.sum(runs**2, axis=0)) / len(values)
+    return np.clip(products.mean(axis=0) - chance, 0, 1)
+
+
+def outliers(fit: Fit) -> Mask:
+    """Samples far from both the twin and their neighbours. A smooth misfit, however large, is not one."""
+    residuals = np.nan_to_num(fit.residuals)
+    windows = sliding_window_view(np.pad(residuals, ((3, 3), (0, 0)), mode="edge"), 7, axis=0)
+    suspects = np.abs(residuals) > _OUTLIER * fit.noise.total
+    around = np.median(np.abs(windows[suspects]), axis=1)
+    found = suspects.copy()
+    found[suspects] = np.abs(residuals[suspects]) > _OUTLIER * around
+    return found

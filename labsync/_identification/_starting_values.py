@@ -1,0 +1,118 @@
+"""Starting values for a written model, by stretching its own oscillation to the record's speed and size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from .._arrays import Floats
+from .._conditioning._record import Record
+from .._conditioning._survey import survey
+from .._models._program import compile_program, differentiate
+from .._models._system import System
+from ._binding import Binding
+from ._twin import run_free
+
+_ROWS = 12_000
+# A single scroll is much smaller than a double one, and the model's own values may give either.
+_SIZE_FACTORS = (1.0, 1.9, 0.55)
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """The written model's own motion, with its own values. `periods` are each state's, in its time."""
+
+    points: Floats
+    periods: Floats
+
+
+@dataclass(frozen=True)
+class Start:
+    """Values for the bound model, and points of its orbit, in its states."""
+
+    values: dict[str, float]
+    points: Floats
+
+
+def own_orbit(system: System, near: Floats) -> Orbit | None:
+    """The model run from rest, or else from `near`; None if it neither time oscillates within bounds."""
+    for start in (np.full(len(system.states), 1e-7), near):
+        rates = np.nan_to_num(system.jacobian(start[None])[0], posinf=0, neginf=0)
+        speed = np.abs(np.linalg.eigvals(rates)).max()
+        for step in np.array([0.15, 0.02]) / speed if speed > 0 else ():
+            points = run_free(system, start[None], step, _ROWS, 2)[0, _ROWS // 3 :]
+            if np.abs(points).max() < 1e12 and (found := survey(points)).period is not None:
+                early, late = (part.std(axis=0) for part in np.array_split(points, 2))
+                if found.period < len(points) / 4 and np.all((late > early / 4) & (late < 4 * early)):
+                    return Orbit(points, np.nan_to_num(found.periods, nan=found.period) * step)
+    return None
+
+
+def starts(
+    system: System, known: Mapping[str, float], orbit: Orbit | None, binding: Binding, record: Record
+) -> Iterator[Start]:
+    """First the model's values as written, then those values stretched in several ways."""
+    measured = record.sampling.survey
+    if orbit is None:
+        yield Start(dict(known), np.zeros((1, len(system.states))))
+        return
+    states = list(binding.pairing.states)
+    direct = [c for c in range(len(states)) if c not in binding.gains]
+    size = (
+        np.exp(np.mean(np.log(measured.scale / orbit.points.std(axis=0)[states])[direct])) if direct else 1.0
+    )
+    periods = np.nan_to_num(measured.periods, nan=record.sampling.period) * record.sampling.step
+    speed = np.median(orbit.periods[states] / periods)
+    stretches = [({**system.parameters, **known}, np.ones(len(system.states)))] if 1 / 3 < speed < 3 else []
+    for factor in _SIZE_FACTORS if direct else (1.0,):
+        stretches.append(_stretched(system, known, orbit, speed, {states[c]: size * factor for c in direct}))
+    for (values, sizes), signs in product(stretches, product((1, -1), repeat=min(len(binding.gains), 3))):
+        points = (orbit.points * sizes)[:, binding.order]
+        chain = {}
+        for (c, name), sign in zip(binding.gains.items(), (*signs, *[1] * len(binding.gains)), strict=False):
+            chain[name] = sign * measured.scale[c] / points[:, c].std()
+            points[:, c] *= chain[name]
+        shifts = measured.mean - points[:, : len(states)].mean(axis=0)
+        if direct:
+            yield Start({**values, **chain}, points)
+        if not direct or np.any(np.abs(shifts) > 0.3 * measured.scale):
+            offsets = {name: shifts[c] for c, name in binding.offsets.items()}
+            yield Start(
+                {**values, **chain, **offsets}, points + np.pad(shifts, (0, points.shape[1] - len(shifts)))
+            )
+
+
+def _stretched(
+    system: System, known: Mapping[str, float], orbit: Orbit, speed: float, sizes: Mapping[int, float]
+) -> tuple[dict[str, float], Floats]:
+    """Values with which the model runs `speed` times faster, with some states so many times larger.
+
+    Such a change multiplies each parameter by a power of those factors, and the powers follow from the
+    model's derivatives by linear algebra. Returns the values, and the factor on every state.
+    """
+    names, values = list(system.parameters), np.array(list(system.parameters.values()))
+    points = orbit.points[:: len(orbit.points) // 100]
+    program = compile_program(system.equations, system.states, names)
+    by_state, by_parameter = differentiate(program, values, points)
+    field = system.field(points)
+    by_size = by_state * points[:, None, :] - field[:, :, None] * np.eye(field.shape[1])
+    weight = np.maximum(field.std(axis=0), 1e-300)
+    design = (np.concatenate([by_parameter * values, by_size], axis=2) / weight[:, None]).reshape(
+        field.size, -1
+    )
+    logs, held = np.zeros(design.shape[1]), np.zeros(design.shape[1], bool)
+    for i, name in enumerate(names):
+        held[i] = name in system.fixed or name in known
+        ratio = known[name] / values[i] if name in known and values[i] else 0
+        logs[i] = np.log(ratio) if ratio > 0 else 0
+    for state, size in sizes.items():
+        logs[len(names) + state], held[len(names) + state] = np.log(size), True
+    target = (field / weight).ravel() * np.log(speed) - design @ logs
+    logs[~held] = np.linalg.lstsq(design[:, ~held], target, rcond=1e-9)[0]
+    factors = np.exp(np.clip(logs, -100, 100))
+    return dict(zip(names, (values * factors[: len(names)]).tolist(), strict=True)) | dict(known), factors[
+        len(names) :
+    ]

@@ -1,0 +1,169 @@
+"""Fit a written model, named or from a file, whose states need not all be measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._models import written_system
+from .._models._expression import substitute
+from .._models._model import NAMED
+from .._models._system import System
+from ._binding import Binding, Pairing, bind, is_component, pairings
+from ._chain import hum_pairs, lag_name, multiplexed_lags
+from ._finish import Found, without_outliers
+from ._first_track import moved, with_first_track
+from ._fit import Fit
+from ._gauge import fix_gauge
+from ._loss import Noise
+from ._problem import Problem
+from ._refine import LONG, MEDIUM, SHORT, refine
+from ._select import select
+from ._starting_values import own_orbit, starts
+from ._subset import Rules
+from ._weak_form import first_track
+
+_TRIAL_OSCILLATIONS = 30
+_STARTS_TRIED = 4
+# The twin's error beyond the noise at which a trial ends the search.
+_CONVINCING = 0.015
+
+
+@dataclass(frozen=True)
+class _Trial:
+    name: str
+    written: System
+    binding: Binding
+    fit: Fit
+
+
+def fit_written(problem: Problem, system: System, setting: str) -> Found | None:
+    """The model fitted with the pairing of channels and states that suits it best."""
+    name = setting if setting in NAMED else "model file"
+    best = _search(problem, [(name, system, pairing) for pairing in pairings(system, problem.channels)])
+    return None if best is None else _finish(best, problem)
+
+
+def guess_named(problem: Problem) -> Found | None:
+    """The named model that explains the channels best, its other states being hidden."""
+    systems = {name: system for name in NAMED if (system := written_system(name)) is not None}
+    options = [
+        (rank, (name, system, pairing))
+        for name, system in systems.items()
+        for rank, pairing in enumerate(pairings(system, problem.channels))
+    ]
+    best = _search(problem, [option for _, option in sorted(options, key=lambda each: each[0])])
+    if best is None:
+        return None
+    found = _finish(best, problem)
+    note = (
+        f"No equations in {' and '.join(problem.names)} alone fit, so a state is missing. The named models "
+        f"({', '.join(NAMED)}) were tried with hidden states, and {best.name} fits best."
+    )
+    return replace(found, notes=(note, *found.notes))
+
+
+def _search(problem: Problem, options: list[tuple[str, System, Pairing]]) -> _Trial | None:
+    best: _Trial | None = None
+    for name, system, pairing in options:
+        for trial in _first_looks(problem, name, system, pairing)[:_STARTS_TRIED]:
+            trial = replace(trial, fit=refine(trial.fit, _stages(trial.fit), iterations=15))
+            if best is None or _badness(trial.fit) < _badness(best.fit):
+                best = trial
+            if _badness(best.fit) < _CONVINCING:
+                return best
+        # Another pairing is tried only if this one is plainly wrong.
+        if (
+            best is not None
+            and _badness(best.fit) < 3 * _CONVINCING
+            and len({each[0] for each in options}) == 1
+        ):
+            break
+    return best
+
+
+def _badness(fit: Fit) -> float:
+    return fit.excess + max(fit.lost - 0.1, 0)
+
+
+def _stages(fit: Fit) -> list[float]:
+    """With fewer channels than states, a piece must be longer to say as much."""
+    ratio = len(fit.system.states) / fit.record.samples.shape[1]
+    return [SHORT * ratio, MEDIUM * min(ratio, 2)]
+
+
+def _first_looks(problem: Problem, name: str, system: System, pairing: Pairing) -> list[_Trial]:
+    """A fit for each set of starting values, with only its pieces' starts fitted; the closest first."""
+    binding, used = bind(system, problem.channels, pairing), problem.using(pairing.columns)
+    record = used.record.part(0, max(used.record.sampling.rows(_TRIAL_OSCILLATIONS), 400))
+    near = np.zeros(len(system.states))
+    near[list(pairing.states)] = first_track(record, np.zeros(len(pairing.states)))[len(record) // 2]
+    known, known_lags = problem.settings.known, used.known_lags()
+    free = tuple(name for name in binding.system.parameters if name not in system.fixed and name not in known)
+    lag_choices = [known_lags] if known_lags is not None else multiplexed_lags(record, steps=1)
+    trials = []
+    for start in starts(system, known, own_orbit(system, near), binding, record):
+        for lags in lag_choices:
+            chain = {lag_name(c): float(lag) for c, lag in enumerate(lags)}
+            fit = Fit(
+                record, binding.system.with_values(start.values), chain, (), Noise.guessed(record.sampling)
+            )
+            fit = refine(with_first_track(fit, start.points), _stages(fit)[:1], iterations=3)
+            open_lags = used.open_lags()[1 - len(lags) :] if len(lag_choices) > 1 else ()
+            trials.append(_Trial(name, system, binding, replace(fit, free=(*free, *open_lags))))
+    return sorted(trials, key=lambda trial: trial.fit.deviance)
+
+
+def _finish(trial: _Trial, problem: Problem) -> Found:
+    binding, fit = trial.binding, trial.fit
+    used = problem.using(binding.pairing.columns)
+    fit = moved(fit, used.record)
+    settled = refine(replace(fit, free=()), _stages(fit)[:1], iterations=4)
+    fit, outlier_count = without_outliers(refine(replace(settled, free=fit.free), _stages(fit)[1:]))
+    chain, offsets = used.chain_options(), tuple(binding.offsets.values())
+    fit = select(refine(fit, [LONG]), Rules((*offsets, *chain), hum_pairs(chain)))
+    fit, undetermined, held = fix_gauge(_without(fit, [name for name in offsets if name not in fit.free]))
+    system = replace(fit.system, fixed=fit.system.fixed | set(problem.settings.known))
+    _, values, covariance = fit.estimates()
+    upper = dict(zip(fit.estimates()[0], values + 3 * np.sqrt(np.diag(covariance)), strict=True))
+    return Found(
+        replace(fit, system=system),
+        trial.name,
+        binding.pairing.columns,
+        outlier_count,
+        undetermined=undetermined,
+        reported=(*system.parameters, *system.derived),
+        impossible=tuple(name for name, most in upper.items() if most < 0 and is_component(system, name)),
+        notes=_notes(trial, problem, undetermined, held),
+    )
+
+
+def _without(fit: Fit, unused: list[str]) -> Fit:
+    system = fit.system
+    equations = tuple(substitute(equation, dict.fromkeys(unused, 0.0)) for equation in system.equations)
+    parameters = {name: value for name, value in system.parameters.items() if name not in unused}
+    return replace(fit, system=replace(system, equations=equations, parameters=parameters))
+
+
+def _notes(
+    trial: _Trial, problem: Problem, undetermined: tuple[str, ...], held: dict[str, float]
+) -> tuple[str, ...]:
+    pairing, notes = trial.binding.pairing, []
+    pairs = [
+        (problem.names[c], trial.written.states[s])
+        for c, s in zip(pairing.columns, pairing.states, strict=True)
+    ]
+    if any(channel != state for channel, state in pairs):
+        notes.append(
+            "The channels were taken as " + ", ".join(f"{c} = the model's {s}" for c, s in pairs) + "."
+        )
+    if spare := [name for c, name in enumerate(problem.names) if c not in pairing.columns]:
+        notes.append(f"The model has no use for {', '.join(spare)}.")
+    if undetermined:
+        values = " and ".join(f"{name}={value:.4g}" for name, value in held.items())
+        notes.append(
+            f"The data cannot determine {', '.join(undetermined)}. Give {len(held)} of them with --known; until "
+            f"then the model assumes {values}, which may set the scale of a hidden state."
+        )
+    return tuple(notes)
