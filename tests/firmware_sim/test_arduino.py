@@ -127,8 +127,8 @@ def test_rate_lags_and_scale_are_as_the_handshake_says(workshop, rate, baud, cha
     assert [channel.name for channel in source.info.channels] == ["v1", "v2", "v3", "v4"][:channels]
     assert 1 / source.info.sample_interval_s == pytest.approx(rate, rel=0.004)
     assert not gaps(blocks)
-    # Lags left out would show as 7 codes or more. The simulator's converter rounds down.
-    assert np.sqrt(np.mean(errors_in_codes(source, blocks, hertz) ** 2, axis=0)).max() < 2
+    # Lags left out would show as 7 codes or more.
+    assert np.sqrt(np.mean(errors_in_codes(source, blocks, hertz) ** 2, axis=0)).max() < 1
 
 
 def test_rows_that_the_line_cannot_carry_are_counted_and_the_handshake_repeats(workshop, tmp_path):
@@ -149,7 +149,7 @@ def test_settings_that_the_line_cannot_carry_do_not_compile(workshop):
 
 
 def test_from_the_circuit_on_the_pins_to_its_equations(workshop):
-    rate, seconds, sense_ohms = 10_000, 20, 1000
+    rate, seconds, sense_ohms = 10_000, 12, 1000
     with firmware_sim.Emulator("chua-slow", rate=rate, noise=0.005, bits=0, seed=1) as circuit:
         states = joined(read_some(circuit, rate * (seconds + 1)))[1]
     to_volts = np.array([1, 1, sense_ohms])
@@ -163,5 +163,5 @@ def test_from_the_circuit_on_the_pins_to_its_equations(workshop):
     functions = {"abs": np.abs, "min": np.minimum, "max": np.maximum}
     for state, true in zip(result.states, (circuit.truth.field(points) * to_volts).T, strict=True):
         found = sum(term.coefficient * eval(term.term, functions, values) for term in result.equations[state])
-        assert np.linalg.norm(found - true) < 0.02 * np.linalg.norm(true), result.equations[state]
+        assert np.linalg.norm(found - true) < 0.01 * np.linalg.norm(true), result.equations[state]
     assert sum(not term.minor for terms in result.equations.values() for term in terms) <= 12

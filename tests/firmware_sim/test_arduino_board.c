@@ -28,9 +28,11 @@ static void on_conversion(avr_irq_t *irq, uint32_t value, void *unused) {
   const long row = (long)now;
   if (mux.src >= PINS || row + 1 >= rows) return;
   const double before = volts[row][mux.src], after = volts[row + 1][mux.src];
-  double millivolts = 1000 * (before + (now - row) * (after - before));
-  millivolts = millivolts < 0 ? 0 : millivolts > SUPPLY_MV ? SUPPLY_MV : millivolts;
-  avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + mux.src), millivolts + 0.5);
+  long code = 1000 * (before + (now - row) * (after - before)) * 1024 / SUPPLY_MV + 0.5;
+  code = code < 0 ? 0 : code > 1023 ? 1023 : code;
+  // The data sheet's converter scales by 1024, and simavr's by 1023, rounding down: a code too low.
+  const uint32_t millivolts = (code * SUPPLY_MV + 1022) / 1023;
+  avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + mux.src), millivolts);
 }
 
 static void on_byte(avr_irq_t *irq, uint32_t value, void *unused) { fputc(value, uart); }
