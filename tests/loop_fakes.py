@@ -97,6 +97,7 @@ class Fingerprinter:
             if count % 100 == 0
         ]
         self.samples += len(block)
+        self.estimate = estimates[-1] if estimates else self.estimate
         self.finished = self.settings.until_settled and self.samples == self.SETTLES_AT
         return estimates
 

@@ -52,6 +52,7 @@ def supervised(job: Job[Outcome], doing: str) -> Outcome:
                 if signalled and not told:
                     notice("Finishing with the samples so far. Press Ctrl-C again to quit at once.")
                     told = True
+            events.show(job.status())
         return outcome.result()
 
 

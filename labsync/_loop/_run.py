@@ -124,8 +124,10 @@ class Run:
             except Exception as fault:
                 self._log_on_without_identifier(fault)
                 raise
-            if estimates:
-                self._publish(estimates, delivery.arrived)
+            newest = self._estimator.estimate
+            if newest is not None and (self._newest is None or newest is not self._newest[0]):
+                self._newest = newest, delivery.arrived
+            self._publish(estimates)
 
     def _feed(self, delivery: Delivery) -> list[Estimate]:
         block, before = delivery.block, self._estimator.samples
@@ -138,8 +140,7 @@ class Run:
         self._taken.add(block)
         return estimates
 
-    def _publish(self, estimates: list[Estimate], arrived: float) -> None:
-        self._newest = estimates[-1], arrived
+    def _publish(self, estimates: list[Estimate]) -> None:
         if self.log:
             self.log.add_estimates(estimates)
         for estimate in estimates:

@@ -1,11 +1,9 @@
 import json
 import os
 import signal
-import subprocess
-import sys
+import threading
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numba
 import pytest
@@ -111,20 +109,18 @@ def logged_rows(path):
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to one process")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_finishes_the_log_and_prints_the_result_so_far(tmp_path, number):
-    path = tmp_path / "live.labsync"
-    command = [sys.executable, "-m", "labsync", "identify", "emulator:rossler", "-o", "pace=real", "--follow"]
-    with subprocess.Popen([*command, "--json", "--session", path], stdout=subprocess.PIPE) as run:
-        try:
-            while logged_rows(path) < 10_000 and run.poll() is None:
-                time.sleep(0.05)
-            run.send_signal(number)
-            live = json.loads(run.communicate()[0])
-        finally:
-            run.kill()
-    assert run.returncode == 0 and live["samples"] == logged_rows(path)
-    assert identify(path).to_dict()["equations"] == live["equations"]
-    assert [file.name for file in Path(tmp_path).glob("*-lock")] == []
+def test_a_signal_finishes_the_log_and_prints_the_result_so_far(labsync, estimators, number):
+    def signal_once_logged():
+        while logged_rows("live.labsync") == 0:
+            time.sleep(0.02)
+        os.kill(os.getpid(), number)
+
+    threading.Thread(target=signal_once_logged, daemon=True).start()
+    status, out, _ = labsync("identify emulator:chua -o pace=real --follow --json --session live.labsync")
+    live = json.loads(out)
+    assert (status, live["samples"]) == (0, logged_rows("live.labsync"))
+    assert list(identify("live.labsync").reasons) == live["reasons"]
+    assert json.loads(labsync("sessions live.labsync --json")[1])["sessions"][0]["state"] == "stopped"
 
 
 def test_the_compile_notice_comes_once_and_only_when_compiling(capsys):

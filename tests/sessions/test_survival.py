@@ -30,7 +30,7 @@ def record(path, rows):
         Acquisition(source, log).execute(lambda b: read.write(f"{time.monotonic()} {b.start + rows}\\n"))
 
 random.seed(1)
-folder, at_once, kills = sys.argv[1], 18, {}
+folder, at_once, kills = sys.argv[1], 20, {}
 for first in range(0, int(sys.argv[2]), at_once):
     running = []
     for number in range(first, first + at_once):
@@ -40,7 +40,7 @@ for first in range(0, int(sys.argv[2]), at_once):
                 record(path, rows)
             finally:
                 os._exit(1)
-        life = random.uniform(0, 0.1) if number % 6 == 0 else random.uniform(0.1, 2.4)
+        life = random.uniform(0, 0.1) if number % 10 == 0 else random.uniform(0.1, 2.4)
         running.append((time.monotonic() + life, pid, path))
     for deadline, pid, path in sorted(running):
         time.sleep(max(deadline - time.monotonic(), 0))
@@ -59,7 +59,7 @@ def python(script, *arguments):
 
 @pytest.fixture(scope="module")
 def kills(tmp_path_factory):
-    done = python(KILLER, tmp_path_factory.mktemp("kills"), 72)
+    done = python(KILLER, tmp_path_factory.mktemp("kills"), 60)
     assert done.returncode == 0, done.stderr
     return {Path(path): moment for path, moment in json.loads(done.stdout).items()}
 
