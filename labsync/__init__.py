@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._identification._result import Estimate as Estimate
     from ._identification._result import Result as Result
     from ._identify import identify as identify
+    from ._models._model import Model as Model
     from ._open import open_source as open_source
     from ._request import SourceRequest as SourceRequest
     from ._source import Block as Block
@@ -22,6 +23,7 @@ _HOMES = {
     "Channel": "._source",
     "Estimate": "._identification._result",
     "LabsyncError": "._errors",
+    "Model": "._models._model",
     "Result": "._identification._result",
     "Source": "._source",
     "SourceError": "._errors",

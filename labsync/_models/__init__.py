@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from .._errors import LabsyncError
-from ._file import read_system
+from ._file import read_system, write_system
 from ._model import NAMED, Model, system_of
 from ._system import System
 
@@ -17,7 +17,7 @@ _FAMILY = re.compile(r"auto|poly[1-9]\d?|pwl|exp")
 def model_setting(model: str | os.PathLike[str] | Model) -> str:
     """What a run stores for `--model`: a name, or the text of the file, so that a replay needs no file."""
     if isinstance(model, Model):
-        return str(model)
+        return write_system(system_of(model))
     if isinstance(model, str) and (_FAMILY.fullmatch(model) or model in NAMED or "\n" in model):
         return model
     if not Path(model).exists():
@@ -25,7 +25,7 @@ def model_setting(model: str | os.PathLike[str] | Model) -> str:
         raise LabsyncError(
             f"there is no model or file {os.fspath(model)!r}; give a model file or one of {names}"
         )
-    return str(Model.load(model))
+    return model_setting(Model.load(Path(model)))
 
 
 def written_system(setting: str) -> System | None:

@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import product as combinations
 
-from ._expression import ONE, Expr, call, derivative, product, substitute, symbol, total
+from ._expression import ONE, ZERO, Expr, call, derivative, product, substitute, symbol, total
 from ._text import write
 
-# Past this many terms a product is reported as it was written.
-_MOST_TERMS = 200
+# Past this many terms, or nodes in their coefficients, a product is reported as it was written.
+_MOST_TERMS, _MOST_NODES = 200, 5000
 
 _Factors = frozenset[tuple[Expr, int]]
 _Sum = dict[_Factors, Expr]
@@ -47,7 +47,8 @@ def _line(node: Expr, states: frozenset[str]) -> tuple[str, Expr, Expr] | None:
     (state,) = inside
     slope = derivative(node, state)
     smooth = all(inner.kind != "sign" or state not in inner.symbols for inner in _nodes(node))
-    return (state, slope, substitute(node, {state: 0})) if smooth and state not in slope.symbols else None
+    straight = smooth and state not in slope.symbols and slope != ZERO
+    return (state, slope, substitute(node, {state: 0})) if straight else None
 
 
 def _expand(node: Expr, states: frozenset[str]) -> _Sum:
@@ -68,7 +69,8 @@ def _expand(node: Expr, states: frozenset[str]) -> _Sum:
 def _multiplied(node: Expr, sums: list[_Sum]) -> _Sum:
     result: _Sum = {frozenset(): ONE}
     for factor in sums:
-        if len(result) * len(factor) > _MOST_TERMS:
+        nodes = len(factor) * _size(result) + len(result) * _size(factor)
+        if len(result) * len(factor) > _MOST_TERMS or nodes > _MOST_NODES:
             return {frozenset([(node, 1)]): ONE}
         result = _collected(
             [
@@ -77,6 +79,10 @@ def _multiplied(node: Expr, sums: list[_Sum]) -> _Sum:
             ]
         )
     return result
+
+
+def _size(terms: _Sum) -> int:
+    return sum(coefficient.extent()[0] for coefficient in terms.values())
 
 
 def _collected(pairs: list[tuple[_Factors, Expr]]) -> _Sum:

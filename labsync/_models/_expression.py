@@ -21,12 +21,21 @@ class Expr:
     Build nodes with the functions and operators below, which fold constants.
     """
 
-    __slots__ = ("_hash", "kind", "name", "parts", "symbols", "value")
+    __slots__ = ("_extent", "_hash", "kind", "name", "parts", "symbols", "value")
 
     def __init__(self, kind: str, parts: tuple[Expr, ...] = (), value: float = 0.0, name: str = "") -> None:
         self.kind, self.parts, self.value, self.name = kind, parts, value, name
         self.symbols: frozenset[str] = frozenset([name] if name else []).union(*(p.symbols for p in parts))
         self._hash = hash((kind, parts, value, name))
+        self._extent: tuple[int, int] | None = None
+
+    def extent(self) -> tuple[int, int]:
+        """Its nodes when written out, and its longest chain of operations, one inside the next."""
+        if self._extent is None:
+            sizes, depths = zip((0, 0), *(part.extent() for part in self.parts), strict=True)
+            own = {"product": len(self.parts), "power": math.ceil(abs(self.value))}.get(self.kind, 1)
+            self._extent = 1 + sum(sizes), own + max(depths)
+        return self._extent
 
     def __hash__(self) -> int:
         return self._hash

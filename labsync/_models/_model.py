@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
 from .._errors import LabsyncError
-from ._file import read_system, write_system
+from .._units import parse_number
+from ._file import LARGEST_FILE, read_system, write_system
+from ._python import python_source
+from ._spice import subcircuit
 from ._system import System
 
 NAMED = ("chua", "rossler", "lorenz", "jerk")
-_LARGEST_FILE = 200_000
 
 
 class Model:
@@ -23,31 +32,32 @@ class Model:
     """
 
     def __init__(self, text: str) -> None:
-        self._system = read_system(text, "the model")
+        self._system, self._text = read_system(text, "the model"), text
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Model:
         """Read a model file, or one of the named models: chua, rossler, lorenz or jerk."""
-        if isinstance(path, str) and path in NAMED:
-            return model_of(
-                read_system((files(__package__) / "named" / f"{path}.model").read_text("utf-8"), path)
-            )
+        named = isinstance(path, str) and path in NAMED
         try:
-            with Path(path).open("rb") as file:
-                content = file.read(_LARGEST_FILE + 1)
+            with (files(__package__) / "named" / f"{path}.model" if named else Path(path)).open("rb") as file:
+                content = file.read(LARGEST_FILE + 1)
         except OSError as fault:
             raise LabsyncError(
                 f"cannot read {path}: {fault.strerror}; give a model file or one of {', '.join(NAMED)}"
             ) from fault
-        if len(content) > _LARGEST_FILE:
-            raise LabsyncError(f"{path} is over {_LARGEST_FILE} bytes, too large for a model; check the path")
+        if len(content) > LARGEST_FILE:
+            raise LabsyncError(f"{path} is over {LARGEST_FILE} bytes, too large for a model; check the path")
         encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return model_of(read_system(content.decode(encoding, errors="replace"), str(path)))
+        text = content.decode(encoding, errors="replace").replace("\r\n", "\n")
+        return _model(read_system(text, str(path)), text)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file."""
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the model file. One that exists is replaced only with `overwrite`."""
         try:
-            Path(path).write_text(str(self), "utf-8")
+            with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
+                file.write(self._text)
+        except FileExistsError:
+            raise LabsyncError(f"{path} exists and was left as it is; choose another name") from None
         except OSError as fault:
             raise LabsyncError(f"cannot write {path}: {fault.strerror}; choose another place") from fault
 
@@ -61,15 +71,101 @@ class Model:
         """Each parameter's value, in base units."""
         return dict(self._system.parameters)
 
+    @property
+    def time_unit(self) -> Literal["s", "sample"]:
+        """What the derivatives are per: "sample" if the model was found on a record with no time base."""
+        return self._system.time_unit
+
+    @property
+    def start(self) -> tuple[float, ...]:
+        """A state to run the model from: the file's `start`, or else a point of its own orbit."""
+        from .._simulation import start_of
+
+        return start_of(self._system)
+
+    def with_values(self, values: Mapping[str, float | str]) -> Model:
+        """The same equations with other values for some parameters, as in {"R": "1.8k"}."""
+        if unknown := [name for name in values if name not in self._system.parameters]:
+            names = ", ".join(self._system.parameters) or "none"
+            raise LabsyncError(f"the model has no parameter {unknown[0]!r}; it has {names}")
+        numbers = {name: parse_number(value, name) for name, value in values.items()}
+        return model_of(self._system.with_values(numbers)) if numbers else self
+
+    def field(self, time: float, state: ArrayLike) -> Floats:
+        """The time derivatives at `state`, of shape (states,) or (states, points), as `solve_ivp` wants them.
+
+        >>> Model.load("lorenz").field(0, [1, 2, 0]).tolist()
+        [10.0, 26.0, 2.0]
+        """
+        points = np.asarray(state, float)
+        if points.ndim not in (1, 2) or len(points) != len(self.states):
+            raise LabsyncError(f"the state has the shape {points.shape}; give {', '.join(self.states)}")
+        return self._system.field(points.reshape(len(points), -1).T).T.reshape(points.shape)
+
+    def simulate(
+        self,
+        duration: float | None = None,
+        *,
+        rate: float | None = None,
+        start: Mapping[str, float | str] | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Run the model free. Returns the times, and the states with shape (rows, states).
+
+        duration: in `time_unit`; 200 oscillations by default.
+        rate: rows per `time_unit`; about 50 an oscillation by default. There may be up to 5 million rows.
+        start: values that replace some or all of `self.start`, as in {"x": 0.1}.
+        """
+        from .._simulation import simulate
+
+        return simulate(self._system, duration, rate, start or {})
+
+    def to_python(self) -> str:
+        """The source of a module that needs only NumPy, with a function `field(t, state)` for `solve_ivp`."""
+        return python_source(self._system)
+
+    def to_sympy(self, *, symbolic: bool = False) -> dict[Any, Any]:
+        """Each state's real `Symbol` with its time derivative. `symbolic` keeps the parameters as symbols."""
+        from ._sympy import sympy_equations
+
+        return sympy_equations(self._system, symbolic)
+
+    def to_latex(self, *, symbolic: bool = False) -> str:
+        """An `aligned` block for math mode. `symbolic` keeps the parameters' names and lists the values."""
+        from ._sympy import latex_equations
+
+        return latex_equations(self._system, symbolic)
+
+    def to_spice(self, name: str = "model") -> str:
+        """A subcircuit with a pin for each state, whose voltage to ground is that state's value."""
+        return subcircuit(self._system, name, self.start)
+
     def __str__(self) -> str:
-        return write_system(self._system)
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"<Model of {', '.join(self.states)} with {len(self.parameters)} parameters>"
+
+
+def _model(system: System, text: str) -> Model:
+    model = Model.__new__(Model)
+    model._system, model._text = system, text
+    return model
 
 
 def model_of(system: System) -> Model:
-    model = Model.__new__(Model)
-    model._system = system
-    return model
+    return _model(system, write_system(system))
+
+
+def fitted_model(system: System, start: Iterable[float], timed: bool, remarks: Iterable[str]) -> Model:
+    """A result's model. The `remarks` head its file, so that a saved model keeps its verdict and caveats."""
+    system = replace(system, start=tuple(map(float, start)), time_unit="s" if timed else "sample")
+    comments = "".join(f"# {line}\n" for remark in remarks for line in textwrap.wrap(remark, 100))
+    return _model(system, comments + write_system(system))
 
 
 def system_of(model: Model) -> System:
     return model._system
+
+
+def as_model(model: str | os.PathLike[str] | Model) -> Model:
+    return model if isinstance(model, Model) else Model.load(model)

@@ -5,7 +5,7 @@ A new model therefore costs no compilation, and a user's text never becomes code
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -175,6 +175,18 @@ def loaded(program: Program, states: int, parameters: Floats) -> Floats:
 def evaluate(program: Program, parameters: Floats, points: Floats) -> Floats:
     """The outputs at `points` of shape (rows, states); shape (rows, outputs)."""
     return _run(program.values, loaded(program, points.shape[1], parameters), points, program.outputs)
+
+
+def evaluator(program: Program, states: int) -> Callable[[Floats], Floats]:
+    """`evaluate` with no parameters, for an integrator's many single points. For one thread only."""
+    registers = loaded(program, states, np.empty(0))
+
+    def at(point: Floats) -> Floats:
+        found = np.empty((1, len(program.outputs)))
+        _execute_at(program.values, registers, point.reshape(1, states), program.outputs, found)
+        return found.ravel()
+
+    return at
 
 
 def differentiate(program: Program, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:

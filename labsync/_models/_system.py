@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from .._arrays import Floats
+from .._errors import LabsyncError
 from ._expression import Expr, substitute
 from ._program import Program, compile_program, differentiate, evaluate
 
@@ -23,6 +25,8 @@ class System:
     fixed: those parameters that a fit leaves alone.
     derived: further quantities to report, as expressions in the parameters.
     units: of states, parameters and derived quantities, where known.
+    start: a state from which to run the model, or empty.
+    time_unit: "sample" for a model of a record with no time base.
     """
 
     states: tuple[str, ...]
@@ -32,6 +36,8 @@ class System:
     fixed: frozenset[str] = frozenset()
     derived: Mapping[str, Expr] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    start: tuple[float, ...] = ()
+    time_unit: Literal["s", "sample"] = "s"
 
     @cached_property
     def program(self) -> Program:
@@ -54,3 +60,12 @@ class System:
     def jacobian(self, points: Floats) -> Floats:
         """The field's derivatives at `points`; shape (rows, equations, states)."""
         return differentiate(self.program, np.empty(0), points)[0]
+
+
+def check_in_seconds(system: System, other: str) -> None:
+    """Refuse a model that counts time in samples, where it would meet something that counts seconds."""
+    if system.time_unit != "s":
+        raise LabsyncError(
+            f"the model counts time in samples, and {other} in seconds; in the model's file, replace "
+            "`time sample` with the sample interval of the record that it came from, as in `time 8us`"
+        )
