@@ -107,4 +107,5 @@ def open_run(
             skips=skips,
             open_ended=settings.until_settled,
             notes=notes,
+            settings=asdict(settings),
         )

@@ -12,6 +12,8 @@ from .._errors import LabsyncError
 # Each is the function of that name in the module `_<name>`. Drivers add theirs through entry points.
 _COMMANDS = (
     "identify",
+    "watch",
+    "report",
     "inspect",
     "record",
     "sessions",

@@ -2,11 +2,11 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-_QUIET_FOR_S = 1.0
+QUIET_FOR_S = 1.0
 _FIRST_LINE_AFTER_S = 3.0
 _MOST_BETWEEN_LINES_S = 60.0
 
@@ -33,22 +33,34 @@ def progress(doing: str, total: int | None = None) -> Iterator[Advance]:
         yield advance
 
 
-def _line(doing: str, done: int, total: int | None, detail: str) -> str:
+def progress_line(doing: str, done: int, total: int | None, detail: str) -> str:
     count = f"{done:,} of {total:,}" if total and done <= total else f"{done:,}"
     return printable(f"{doing}: {count} samples{', ' if detail else ''}{detail}")
 
 
-@contextmanager
-def _plain_lines(doing: str, total: int | None) -> Iterator[Advance]:
+def sparse_timer() -> Callable[[], bool]:
+    """A function that says whether a plain line is due, which is ever more rarely."""
     pause = _FIRST_LINE_AFTER_S
     due = time.monotonic() + pause
 
-    def advance(done: int, detail: str = "") -> None:
+    def is_due() -> bool:
         nonlocal pause, due
-        if time.monotonic() >= due:
-            notice(_line(doing, done, total, detail))
-            pause = min(2 * pause, _MOST_BETWEEN_LINES_S)
-            due = time.monotonic() + pause
+        if time.monotonic() < due:
+            return False
+        pause = min(2 * pause, _MOST_BETWEEN_LINES_S)
+        due = time.monotonic() + pause
+        return True
+
+    return is_due
+
+
+@contextmanager
+def _plain_lines(doing: str, total: int | None) -> Iterator[Advance]:
+    is_due = sparse_timer()
+
+    def advance(done: int, detail: str = "") -> None:
+        if is_due():
+            notice(progress_line(doing, done, total, detail))
 
     yield advance
 
@@ -63,10 +75,10 @@ def _moving_line(doing: str, total: int | None) -> Iterator[Advance]:
     columns = BarColumn(bar_width=16), TimeElapsedColumn(), text
     display = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = display.add_task(doing, total=total)
-    due = time.monotonic() + _QUIET_FOR_S
+    due = time.monotonic() + QUIET_FOR_S
 
     def advance(done: int, detail: str = "") -> None:
-        display.update(task, completed=done, description=_line(doing, done, total, detail))
+        display.update(task, completed=done, description=progress_line(doing, done, total, detail))
         if time.monotonic() >= due:
             display.start()
 

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .._models._model import Model
+    from .._views._history import Origin
     from ._evidence import Evidence
 
 Verdict = Literal["trusted", "doubtful", "failed"]
@@ -98,10 +102,28 @@ class Result:
     equilibria: tuple[tuple[float, ...], ...] = ()
     model: Model | None = field(default=None, compare=False, repr=False)
     _evidence: Evidence | None = field(default=None, compare=False, repr=False)
+    _origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `labsync identify --json` prints."""
         return {each.name: _plain(getattr(self, each.name)) for each in fields(self) if each.compare}
+
+    def plot(self, name: str = "summary") -> Figure:
+        """A pyplot figure: summary, attractors, nonlinearity, traces, forecast, spectrum or coefficients."""
+        from .._views._figures import plot
+
+        return plot(self, name)
+
+    def report(self, path: str | os.PathLike[str], *, figures: str | os.PathLike[str] | None = None) -> None:
+        """Write the HTML page of `labsync report`, and each figure as PNG and PDF into a folder `figures`."""
+        from .._views._report import write_report
+
+        write_report(self, path, figures)
+
+    def _repr_html_(self) -> str:
+        from .._views._result_html import result_html
+
+        return result_html(self)
 
     def __str__(self) -> str:
         from .._views._result_text import result_text

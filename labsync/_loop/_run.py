@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from .._identification._result import Estimate, Result
 from .._sessions import Event
 from .._source import Block
 from .._tally import Tally, counted
+from .._views._history import History, Origin
 from ._acquisition import Acquisition, Status
 from ._backlog import Backlog, Delivery
 
@@ -26,7 +27,7 @@ class Run:
 
     skips: (start, stop) positions to leave out, as the run did that is being replayed.
     open_ended: the run lasts until the estimator has finished, so without one it has no purpose.
-    notes: for the result.
+    notes, settings: for the result and its report.
     """
 
     def __init__(
@@ -38,13 +39,15 @@ class Run:
         skips: Iterable[tuple[int, int]] = (),
         open_ended: bool = False,
         notes: Iterable[str] = (),
+        settings: Mapping[str, object] | None = None,
     ) -> None:
         self._acquisition = acquisition
         self._estimator, self._on_estimate, self._open_ended = estimator, on_estimate, open_ended
         self.info, self.log, self._paced = acquisition.info, acquisition.log, acquisition.info.paced
         self._backlog = Backlog(self._paced)
         self._replayed_skips = deque(skips)
-        self._notes = tuple(notes)
+        self._notes, self._settings = tuple(notes), dict(settings or {})
+        self.history = History()
         self._taken = Tally(acquisition.info)
         self._dropped_rows = self._skipped_rows = self._skipped_stretches = 0
         self._newest: tuple[Estimate, float] | None = None
@@ -65,7 +68,8 @@ class Run:
         if self._acquisition_fault:
             raise self._acquisition_fault
         self._fitting = True
-        fitted = self._estimator.result()
+        origin = Origin(self.info, self._settings, self.history, self.latest_samples())
+        fitted = replace(self._estimator.result(), _origin=origin)
         if self.log:
             self.log.set_result(self._annotated(fitted).to_dict())
             self.log.close()
@@ -144,6 +148,7 @@ class Run:
         if self.log:
             self.log.add_estimates(estimates)
         for estimate in estimates:
+            self.history.add(estimate)
             if estimate.event:
                 self._acquisition.tell(Event(estimate.position, "estimate", estimate.event))
             if self._on_estimate:

@@ -1,0 +1,70 @@
+"""The estimates of a run over time, in bounded memory."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._identification._result import Estimate
+from .._source import Block, SourceInfo
+
+# Thinning leaves about so many estimates across the run, and more towards its end, where the eye is.
+_ACROSS_THE_RUN, _PER_AGE = 300, 60
+_THINNED_EVERY = 500
+_MOST_EVENTS = 50
+
+
+class Mark(NamedTuple):
+    position: int
+    text: str
+
+
+class History:
+    """One thread adds; any thread may read."""
+
+    def __init__(self) -> None:
+        self._estimates: list[Estimate] = []
+        self._marks: deque[Mark] = deque(maxlen=_MOST_EVENTS)
+        self._added = 0
+
+    def add(self, estimate: Estimate) -> None:
+        self._estimates.append(estimate)
+        self._added += 1
+        if self._added % _THINNED_EVERY == 0:
+            self._estimates = _thinned(self._estimates)
+        if estimate.event:
+            self.mark(estimate.position, estimate.event)
+
+    def mark(self, position: int, text: str) -> None:
+        self._marks.append(Mark(position, text))
+
+    def estimates(self, after: int = -1) -> list[Estimate]:
+        """Those made after a position, oldest first."""
+        return [estimate for estimate in self._estimates.copy() if estimate.position > after]
+
+    def marks(self) -> list[Mark]:
+        """The latest events, oldest first."""
+        return list(self._marks.copy())
+
+
+def _thinned(estimates: list[Estimate]) -> list[Estimate]:
+    first, last = estimates[0], estimates[-1]
+    widest = (last.position - first.position) / _ACROSS_THE_RUN
+    kept = [last]
+    for estimate in estimates[-2:0:-1]:
+        spacing = min(widest, (last.position - estimate.position) / _PER_AGE)
+        if kept[-1].position - estimate.position >= max(spacing, 1):
+            kept.append(estimate)
+    return [first, *reversed(kept)]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The run behind a result. settings: as a session stores them. samples: the last that were read."""
+
+    info: SourceInfo
+    settings: dict[str, object]
+    history: History
+    samples: Sequence[Block]
