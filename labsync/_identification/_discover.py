@@ -95,10 +95,12 @@ def _could_beat(entrant: Entrant, leader: Finisher) -> bool:
     if leader.imperfect:
         simpler = entrant.choices < leader.entrant.choices and entrant.error < _SMALL_DERIVATIVE_ERROR
         return simpler or behind < np.log(_HOPELESS)
-    # Noise flatters some families in the derivative filter, so near misses of another kind get a chance.
-    same_kind = entrant.library.degree > 1 and leader.entrant.library.degree > 1
-    at_noise = (leader.unseen.noise.total < 1.05 * leader.fit.record.sampling.survey.noise).all()
-    return behind < (np.log(_HOPELESS) if not (same_kind and at_noise) else -np.inf)
+    if leader.fit.excess > 0:
+        return behind < np.log(_HOPELESS)
+    # The leader is down to the noise, so only a simpler model of another kind could do better.
+    same_kind = bool(entrant.library.bends) == bool(leader.entrant.library.bends)
+    simpler = len(entrant.values) < 2 * leader.fit.size if leader.entrant.library.bends else False
+    return not same_kind and (simpler or len(entrant.values) < leader.fit.size) and behind < np.log(_HOPELESS)
 
 
 def tested(fit: Fit, record: Record) -> Fit:

@@ -14,10 +14,10 @@ from ._chain import hum_pairs
 from ._discover import Finisher
 from ._first_track import moved
 from ._fit import Fit
+from ._polish import polished, with_allowance, without_outliers
 from ._problem import Problem
-from ._refine import LONG, MEDIUM, SHORT, refine
-from ._residuals import outliers
-from ._select import inflation_at, select, subsets_at
+from ._refine import MEDIUM, SHORT, refine
+from ._select import select, subsets_at
 from ._subset import PENALTY, Rules
 from ._wishes import Wishes
 
@@ -46,15 +46,6 @@ class Found:
     notes: tuple[str, ...] = ()
 
 
-def without_outliers(fit: Fit) -> tuple[Fit, int]:
-    """The fit with its record's outliers marked invalid, and their number."""
-    found = outliers(fit)
-    if not found.any():
-        return fit, 0
-    record = replace(fit.record, samples=np.where(found, np.nan, fit.record.samples))
-    return refine(replace(fit, record=record)), int(found.sum())
-
-
 def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> Found:
     """`quick` keeps the race's terms, and is for a first lock and for a family that plainly does not fit."""
     library = winner.entrant.library
@@ -65,21 +56,19 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
     fit, outlier_count = without_outliers(refine(fit, [SHORT, MEDIUM], iterations=4))
     rules, chain = wishes.rules(library), problem.chain_options()
     rules = Rules((*rules.optional, *chain), {**rules.needs, **hum_pairs(chain)}, rules.banned)
-    fit = refine(fit, [2 * MEDIUM]) if quick else select(refine(fit, [LONG]), rules, final=True)
-    lookalikes = () if quick else _lookalikes(fit, rules, library)
+    fit = fit if quick else polished(fit, rules)
+    lookalikes = () if quick or fit.approximate else _lookalikes(fit, rules, library)
 
     fit = _uncentred(fit, library, wishes)
     optional = tuple(name for name in fit.free if name in rules.optional and name in fit.system.parameters)
-    fit = select(refine(fit), Rules(optional), final=True)
+    fit = select(refine(fit), Rules(optional), final=fit.approximate)
     used = [label_of(name) for name in fit.free if ":" in name]
-    fit = refine(_compact(fit, problem, wishes))
+    fit = with_allowance(refine(_compact(fit, problem, wishes)))
     return Found(fit, library.family_of(used), tuple(range(len(problem.channels))), outlier_count, lookalikes)
 
 
 def _lookalikes(fit: Fit, rules: Rules, library: Library) -> tuple[str, ...]:
-    """Terms that others could replace with no worse a fit. Nothing to do where they are mere corrections."""
-    if inflation_at(fit) > 1:
-        return ()
+    """Terms that others could replace with no worse a fit."""
     subsets, _ = subsets_at(fit, rules)
     chosen = subsets.mask(fit.free)
     found = []

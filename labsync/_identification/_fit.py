@@ -22,6 +22,8 @@ class Fit:
     track: the best guess of every state at every row, from which pieces start.
     length: of the pieces, in oscillations; 0 before the first fit. `pieces` are empty until then.
     lost: the share of pieces in which the twin diverged or strayed, and which were set aside.
+    approximate: the model misses the circuit by more than the noise.
+    allowance: by parameter, an error that comes of that, beside the statistical one.
     """
 
     record: Record
@@ -34,6 +36,8 @@ class Fit:
     pieces: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     substeps: int = 1
     lost: float = 0.0
+    approximate: bool = False
+    allowance: Mapping[str, float] = field(default_factory=dict)
     deviance: float = math.inf
     residuals: Floats = field(default_factory=lambda: np.empty((0, 0)))
     information: Information = field(
@@ -77,7 +81,9 @@ class Fit:
         """The names, values and covariance of the model's own free parameters."""
         names = tuple(name for name in self.information.names if name in self.system.parameters)
         own = slice(len(names))
-        return names, self.information.values[own], self.information.covariance()[own, own]
+        shift = np.array([self.allowance.get(name, 0.0) for name in names])
+        covariance = self.information.covariance()[own, own] + np.outer(shift, shift)
+        return names, self.information.values[own], covariance
 
     def field_change(self, before: Floats, after: Floats) -> float:
         """The largest share by which a derivative changes between two sets of values, in `estimates`' order."""

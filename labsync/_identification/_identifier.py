@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .._paper._estimator import PaperEstimator
 from .._source import SourceInfo
 from ._adaptive import AdaptiveEstimator
 from ._estimator import Estimator
@@ -9,4 +10,4 @@ from ._settings import Settings
 
 
 def make_estimator(info: SourceInfo, settings: Settings) -> Estimator:
-    return AdaptiveEstimator(info, settings)
+    return (PaperEstimator if settings.method == "paper" else AdaptiveEstimator)(info, settings)

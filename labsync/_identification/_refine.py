@@ -13,7 +13,6 @@ from ._fit import Fit
 from ._information import Information, inverse
 from ._loss import deviance, fitted_noise
 from ._shooting import Shooter, Shot
-from ._twin import run_free
 
 # Piece lengths in oscillations. Short pieces forgive a poor start; long ones pin the coefficients down.
 SHORT, MEDIUM, LONG = 0.3, 1.0, 4.0
@@ -26,9 +25,8 @@ def refine(fit: Fit, lengths: Iterable[float] | None = None, iterations: int = 1
     """Fit with pieces of each of `lengths` in turn, or else with the pieces that `fit` has."""
     shooter = fit.shooter(fit.free)
     for length in lengths or [fit.length]:
-        fit = replace(fit, substeps=_substeps(fit, min(length, MEDIUM)))
         if length != fit.length:
-            fit = _recut(fit, shooter, length)
+            fit = _recut(replace(fit, substeps=_substeps(fit, shooter, length)), shooter, length)
         fit = _Descent(fit, shooter).run(iterations)
     return fit
 
@@ -154,19 +152,20 @@ class _Descent:
         return changed or bool((before & ~self._kept).any())
 
 
-def _substeps(fit: Fit, length: float) -> int:
+def _substeps(fit: Fit, shooter: Shooter, length: float) -> int:
     """Integrator steps per row, so that halving them moves the twin by much less than the noise."""
     sampling = fit.record.sampling
     substeps = math.ceil(_FEWEST_STEPS / sampling.period)
     starts = fit.track[:: 1 + len(fit.track) // 37]
-    rows, channels = sampling.rows(length) + 1, fit.record.samples.shape[1]
-    coarse = run_free(fit.system, starts, sampling.step, rows, substeps)[..., :channels]
+    rows, channels = sampling.rows(min(length, MEDIUM)) + 1, fit.record.samples.shape[1]
+    values, tolerance = shooter.values_in(fit.values), 0.1 if length > MEDIUM else 0.2
+    coarse = shooter.run_free(values, starts, sampling.step, rows, substeps)[..., :channels]
     while substeps * sampling.period < _MOST_STEPS / 2:
-        fine = run_free(fit.system, starts, sampling.step, rows, 2 * substeps)[..., :channels]
+        fine = shooter.run_free(values, starts, sampling.step, rows, 2 * substeps)[..., :channels]
         with np.errstate(all="ignore"):
             bounded = (np.abs(fine - sampling.survey.mean) < 50 * sampling.survey.scale).all(axis=(1, 2))
             errors = np.mean(((fine - coarse) / fit.noise.total) ** 2, axis=1)[bounded]
-            if not len(errors) or errors.mean(axis=0).max() < 0.1**2:
+            if not len(errors) or errors.mean(axis=0).max() < tolerance**2:
                 break
         substeps, coarse = 2 * substeps, fine
     return substeps

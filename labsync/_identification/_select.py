@@ -8,7 +8,7 @@ import numpy as np
 
 from ._chain import implausible
 from ._fit import Fit
-from ._refine import linearise, refine
+from ._refine import MEDIUM, linearise, refine
 from ._residuals import misfit
 from ._subset import PENALTY, Rules, Subsets
 
@@ -40,7 +40,7 @@ def select(fit: Fit, rules: Rules, rounds: int = 5, final: bool = False) -> Fit:
     tried = {frozenset(fit.free)}
     for _ in range(rounds):
         subsets, inflation = subsets_at(fit, rules, inflation_at(fit, final))
-        chosen = subsets.best(subsets.mask(fit.free))
+        chosen = subsets.best(subsets.mask(fit.free), thorough=final or fit.length > MEDIUM)
         while (
             unlikely := implausible(subsets.values(chosen), fit.record.sampling)
             & set(rules.optional) - rules.banned

@@ -29,27 +29,29 @@ def integrate(
     `rates` gets the vector field there, and `slopes[node]` the derivatives by start and then by parameter.
     """
     states, columns = path.shape[1], slopes.shape[2]
-    trial, change = np.empty((states, columns)), np.empty((states, columns))
+    # Flat views with unsigned indices let the compiler vectorise across all derivatives at once.
+    width, size = np.uint64(columns), np.uint64(states * columns)
+    flat = slopes.reshape(-1)
+    trial, change, base, total = np.empty(size), np.zeros(size), np.zeros(size), np.empty(size)
     for i in range(states):
-        for k in range(columns):
-            slopes[0, i, k] = i == k
+        base[i * columns + i] = 1
     for count in range(back + nodes):
         node, h = max(count - back, 0), (-step if count < back else step)
+        first = np.uint64(node) * size
+        for k in range(size):
+            flat[first + k] = trial[k] = total[k] = base[k]
         for i in range(states):
             registers[i] = path[node + 1, i] = path[node, i]
-            for k in range(columns):
-                trial[i, k] = slopes[node + 1, i, k] = slopes[node, i, k]
-                change[i, k] = 0
         for stage in range(4):
             execute(steps, registers)
             for entry in range(len(by_state)):
-                row, other, factor = by_state[entry, 0], by_state[entry, 1], registers[by_state[entry, 2]]
-                for k in range(columns):
-                    change[row, k] += factor * trial[other, k]
+                row, other = by_state[entry, 0] * width, by_state[entry, 1] * width
+                factor = registers[by_state[entry, 2]]
+                for k in range(width):
+                    change[row + k] += factor * trial[other + k]
             for entry in range(len(by_parameter)):
-                change[by_parameter[entry, 0], states + by_parameter[entry, 1]] += registers[
-                    by_parameter[entry, 2]
-                ]
+                place = by_parameter[entry, 0] * width + by_parameter[entry, 1] + np.uint64(states)
+                change[place] += registers[by_parameter[entry, 2]]
             weight, reach = (h / 3 if stage in (1, 2) else h / 6), (h if stage == 2 else h / 2)
             for i in range(states):
                 rates[node + (stage > 0), i] = registers[outputs[i]]
@@ -57,15 +59,14 @@ def integrate(
                 rate = rates[node + (stage > 0), i]
                 path[node + 1, i] += weight * rate
                 registers[i] = path[node, i] + reach * rate
-                for k in range(columns):
-                    slopes[node + 1, i, k] += weight * change[i, k]
-                    trial[i, k] = slopes[node, i, k] + reach * change[i, k]
-                    change[i, k] = 0
-        if count < back:
-            for i in range(states):
-                path[0, i] = path[1, i]
-                for k in range(columns):
-                    slopes[0, i, k] = slopes[1, i, k]
+            for k in range(size):
+                total[k] += weight * change[k]
+                trial[k] = base[k] + reach * change[k]
+                change[k] = 0
+        for k in range(size):
+            base[k] = total[k]
+        for i in range(states if count < back else 0):
+            path[0, i] = path[1, i]
 
 
 @kernel

@@ -14,6 +14,7 @@ from .._models._system import System
 from ._chain import disturbance_shapes, lag_name, lags_in
 from ._loss import Noise
 from ._sensitivity import shoot
+from ._twin import run_program
 
 _BATCH_NUMBERS = 200_000
 _START_STEPS = 5
@@ -71,6 +72,9 @@ class Shooter:
 
     def values_in(self, values: Mapping[str, float]) -> Floats:
         return np.array([values.get(name, 0.0) for name in self.names])
+
+    def run_free(self, values: Floats, starts: Floats, step: float, rows: int, substeps: int) -> Floats:
+        return run_program(self._program, values[: self._own], starts, step, rows, substeps)
 
     def find_starts(
         self, values: Floats, record: Record, pieces: Ints, starts: Floats, noise: Noise, substeps: int

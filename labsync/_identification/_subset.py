@@ -55,11 +55,11 @@ class Subsets:
     def ban(self, names: Collection[str]) -> None:
         self._banned |= self.mask(names)
 
-    def best(self, current: Mask) -> Mask:
-        """The best subset found from `current`, from all parameters and from none."""
-        starts = (current, np.ones_like(current), ~self._optional)
-        chosen = min((self._settle(start, self._banned) for start in starts), key=self.score)
-        for _ in range(_MOST_SWAPS if chosen.sum() <= _LARGEST_SWAPPED else 0):
+    def best(self, current: Mask, thorough: bool = False) -> Mask:
+        """The best subset found from `current`, from all parameters and from none; `thorough` tries swaps."""
+        starts = {start.tobytes(): start for start in (current, np.ones_like(current), ~self._optional)}
+        chosen = min((self._settle(start, self._banned) for start in starts.values()), key=self.score)
+        for _ in range(_MOST_SWAPS if thorough and chosen.sum() <= _LARGEST_SWAPPED else 0):
             rival = min(self.rivals(chosen).values(), key=self.score, default=chosen)
             if self.score(rival) > self.score(chosen) - 1e-3:
                 break

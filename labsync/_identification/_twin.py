@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._compiled import inlined, kernel
-from .._models._program import Indices, execute, loaded
+from .._models._program import Indices, Program, execute, loaded
 from .._models._system import System
 
 
@@ -64,11 +64,17 @@ def _run_free(
                 paths[path, row, i] = state[i]
 
 
-def run_free(system: System, starts: Floats, step: float, rows: int, substeps: int) -> Floats:
-    """Run the uncoupled twin from each of `starts`; shape (starts, rows, states), the start being row 0."""
-    program = system.program
-    paths = np.empty((len(starts), rows, len(system.states)))
+def run_program(
+    program: Program, values: Floats, starts: Floats, step: float, rows: int, substeps: int
+) -> Floats:
+    """`run_free` for a compiled model with these parameter values."""
+    paths = np.empty((len(starts), rows, starts.shape[1]))
     paths[:, 0] = starts
-    registers = loaded(program, len(system.states), np.empty(0))
+    registers = loaded(program, starts.shape[1], values)
     _run_free(program.values, program.outputs, registers, float(step), int(substeps), paths)
     return paths
+
+
+def run_free(system: System, starts: Floats, step: float, rows: int, substeps: int) -> Floats:
+    """Run the uncoupled twin from each of `starts`; shape (starts, rows, states), the start being row 0."""
+    return run_program(system.program, np.empty(0), starts, step, rows, substeps)

@@ -43,7 +43,7 @@ def validate(fit: Fit, first_unseen: int) -> Validation:
     channels = fit.record.samples.shape[1]
     unseen = refine(unseen, [MEDIUM * min(len(fit.system.states) / channels, 2)])
     scale = fit.record.sampling.survey.scale
-    imperfect = bool(misfit(fit).any())
+    imperfect = fit.approximate or bool(misfit(fit).any())
     noise = _noise(unseen, imperfect or bool(misfit(unseen).any()))
     error = _rms(unseen.residuals, unseen.noise.total)
     forecast = _forecast(unseen, noise)

@@ -66,13 +66,12 @@ def _of_the_twin(case: Case) -> Iterator[Finding]:
     problem, validation, fit = case.problem, case.validation, case.found.fit
     worst = int(validation.excess.argmax())
     excess = float(validation.excess[worst])
-    hidden = len(fit.system.states) > len(problem.channels)
+    # Rough values of a model that the user vouches for are of use; rough terms of our own choosing are not.
+    useful = USEFUL_EXCESS * (0.5 if case.guessed else 2 if case.found.reported else 1)
     # A guess from a short list, with states that nobody saw, has to fit much better to be believed.
     if excess <= TRUSTED_EXCESS / (4 if case.guessed else 1) and fit.lost < 0.1:
         return
-    verdict: Verdict = (
-        "doubtful" if excess <= USEFUL_EXCESS / (2 if hidden else 1) and fit.lost < 0.3 else "failed"
-    )
+    verdict: Verdict = "doubtful" if excess <= useful and fit.lost < 0.3 else "failed"
     yield (
         verdict,
         f"The twin does not synchronise down to the noise: on unseen samples it misses {problem.names[worst]} "

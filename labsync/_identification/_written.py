@@ -12,14 +12,14 @@ from .._models._model import NAMED
 from .._models._system import System
 from ._binding import Binding, Pairing, bind, is_component, pairings
 from ._chain import hum_pairs, lag_name, multiplexed_lags
-from ._finish import Found, without_outliers
+from ._finish import Found
 from ._first_track import moved, with_first_track
 from ._fit import Fit
 from ._gauge import fix_gauge
 from ._loss import Noise
+from ._polish import polished, with_allowance, without_outliers
 from ._problem import Problem
-from ._refine import LONG, MEDIUM, SHORT, refine
-from ._select import select
+from ._refine import MEDIUM, SHORT, refine
 from ._starting_values import own_orbit, starts
 from ._subset import Rules
 from ._weak_form import first_track
@@ -120,10 +120,11 @@ def _finish(trial: _Trial, problem: Problem) -> Found:
     used = problem.using(binding.pairing.columns)
     fit = moved(fit, used.record)
     settled = refine(replace(fit, free=()), _stages(fit)[:1], iterations=4)
-    fit, outlier_count = without_outliers(refine(replace(settled, free=fit.free), _stages(fit)[1:]))
+    fit, outlier_count = without_outliers(refine(replace(settled, free=fit.free), [MEDIUM]))
     chain, offsets = used.chain_options(), tuple(binding.offsets.values())
-    fit = select(refine(fit, [LONG]), Rules((*offsets, *chain), hum_pairs(chain)))
+    fit = polished(fit, Rules((*offsets, *chain), hum_pairs(chain)))
     fit, undetermined, held = fix_gauge(_without(fit, [name for name in offsets if name not in fit.free]))
+    fit = with_allowance(fit)
     system = replace(fit.system, fixed=fit.system.fixed | set(problem.settings.known))
     _, values, covariance = fit.estimates()
     upper = dict(zip(fit.estimates()[0], values + 3 * np.sqrt(np.diag(covariance)), strict=True))
