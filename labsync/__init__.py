@@ -8,9 +8,11 @@ if TYPE_CHECKING:
     from ._errors import SourceError as SourceError
     from ._identification._result import Estimate as Estimate
     from ._identification._result import Result as Result
+    from ._identifier import Identifier as Identifier
     from ._identify import identify as identify
     from ._models._model import Model as Model
     from ._open import open_source as open_source
+    from ._paper._identifier import PaperIdentifier as PaperIdentifier
     from ._request import SourceRequest as SourceRequest
     from ._source import Block as Block
     from ._source import Channel as Channel
@@ -22,8 +24,10 @@ _HOMES = {
     "Block": "._source",
     "Channel": "._source",
     "Estimate": "._identification._result",
+    "Identifier": "._identifier",
     "LabsyncError": "._errors",
     "Model": "._models._model",
+    "PaperIdentifier": "._paper._identifier",
     "Result": "._identification._result",
     "Source": "._source",
     "SourceError": "._errors",

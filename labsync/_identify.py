@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import TypeAlias, Unpack
 
-from ._identification._identifier import make_estimator
+from ._identification._methods import make_estimator
 from ._identification._result import Estimate, Result
 from ._keywords import SettingKeywords, inherited_settings, settings_from
 from ._loop import Acquisition, Limit, Limited, Run, stop_on_signals

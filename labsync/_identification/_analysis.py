@@ -8,7 +8,7 @@ import numpy as np
 
 from .._models import written_system
 from .._models._expression import symbol
-from .._models._model import model_of
+from .._models._model import fitted_model
 from ._chain import chain_notes, lags_in
 from ._diagnosis import obstacles
 from ._discover import race
@@ -81,7 +81,13 @@ def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> 
         )
     reasons += chain_notes(fit.chain, problem.names, sampling, problem.timed)
     evidence = Evidence(
-        fit.record, blank._evidence.tuning, fit.track, fit.residuals, run.paths, validation.forecast
+        fit.record,
+        blank._evidence.tuning,
+        fit.track,
+        fit.residuals,
+        run.paths,
+        validation.forecast,
+        validation,
     )
     sync_error = float(np.sqrt(np.mean(validation.error**2)))
     result = replace(
@@ -89,6 +95,7 @@ def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> 
     )
     if verdict == "failed":
         return result
+    remarks = [f"Verdict: {verdict}.", *reasons, *found.notes]
     lags = lags_in(fit.chain, len(problem.channels))
     return replace(
         result,
@@ -104,7 +111,7 @@ def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> 
         horizon_s=validation.horizon * sampling.period * sampling.step,
         lyapunov=tuple(exponents.tolist()),
         equilibria=tuple(map(tuple, equilibria(fit).tolist())),
-        model=model_of(system),
+        model=fitted_model(system, fit.track[len(fit.track) // 2], problem.timed, remarks),
     )
 
 

@@ -12,7 +12,7 @@ from ._fit import Fit
 from ._twin import run_free
 
 _RUNS, _OSCILLATIONS = 8, 60
-_ROWS_PER_OSCILLATION = 64
+FREE_RUN_PERIOD = 64
 _ROWS_PER_QR = 4
 _MOST_EQUILIBRIA = 12
 
@@ -32,10 +32,10 @@ class FreeRun:
 
 def free_run(fit: Fit) -> FreeRun:
     sampling, track = fit.record.sampling, fit.track
-    step = sampling.step * sampling.period / _ROWS_PER_OSCILLATION
+    step = sampling.step * sampling.period / FREE_RUN_PERIOD
     substeps = int(np.ceil(fit.substeps * step / sampling.step))
     starts = track[np.linspace(0, len(track) - 1, _RUNS + 2).astype(int)[1:-1]]
-    paths = run_free(fit.system, starts, step, _OSCILLATIONS * _ROWS_PER_OSCILLATION, substeps)
+    paths = run_free(fit.system, starts, step, _OSCILLATIONS * FREE_RUN_PERIOD, substeps)
     low, high = track.min(axis=0), track.max(axis=0)
     # Wide enough for a second scroll that a short record never visited.
     margin = 2 * (high - low)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .._arrays import Floats
 from .._conditioning._record import Record
+from ._validation import Validation
 
 
 @dataclass(frozen=True)
@@ -26,3 +27,4 @@ class Evidence:
     residuals: Floats | None = None
     free_run: Floats | None = None
     forecast: Floats | None = None
+    validation: Validation | None = None

@@ -12,7 +12,7 @@ from .._conditioning._prepare import find_rails, resurveyed, unclipped
 from .._conditioning._record import Record
 from .._errors import LabsyncError
 from .._models import written_system
-from .._models._system import MOST_STATES
+from .._models._system import MOST_STATES, check_in_seconds
 from .._models._text import identifiers
 from .._source import Block, SourceInfo
 from ._binding import check_written
@@ -49,6 +49,8 @@ class Intake:
                 )
         if system is not None:
             check_written(system, settings)
+            if self._timed:
+                check_in_seconds(system, "the source")
         elif settings.known:
             raise LabsyncError(
                 "--known needs a model with named parameters; add --model chua, or a model file"

@@ -38,8 +38,9 @@ class Start:
 
 
 def own_orbit(system: System, near: Floats) -> Orbit | None:
-    """The model run from rest, or else from `near`; None if it neither time oscillates within bounds."""
-    for start in (np.full(len(system.states), 1e-7), near):
+    """The model run from its own start, from rest or from `near`; None if it never oscillates within bounds."""
+    given = [np.array(system.start)] if system.start else []
+    for start in (*given, np.full(len(system.states), 1e-7), near):
         rates = np.nan_to_num(system.jacobian(start[None])[0], posinf=0, neginf=0)
         speed = np.abs(np.linalg.eigvals(rates)).max()
         for step in np.array([0.15, 0.02]) / speed if speed > 0 else ():

@@ -69,7 +69,7 @@ def _bullets(sentences: Sequence[str]) -> list[str]:
     ]  # type: ignore[arg-type]
 
 
-def _rate_unit(result: Result, state: str) -> str:
+def rate_unit(result: Result, state: str) -> str:
     unit = result.units.get(state) or "1"
     match = re.fullmatch(r"(.*)/s(?:\^(\d))?", unit)
     if match and result.time_unit == "s":
@@ -83,7 +83,7 @@ def _equations(result: Result) -> list[str]:
     lines = [f"Equations ({result.family}; standard errors in the last digits)"]
     width = max(map(len, result.states))
     for state, terms in result.equations.items():
-        parts = [*sum_parts([term for term in terms if not term.minor]), f"  [{_rate_unit(result, state)}]"]
+        parts = [*sum_parts([term for term in terms if not term.minor]), f"  [{rate_unit(result, state)}]"]
         lines += _wrapped(f"  {f'd{state}/dt':<{width + 4}} =", parts)
     return lines
 
@@ -115,7 +115,9 @@ def _parameters(result: Result) -> list[str]:
     return ["Parameters", *(f"  {name:<{width}}  {text}" for name, text in rows.items())] if rows else []
 
 
-def _dynamics(result: Result) -> list[str]:
+def dynamics_rows(result: Result) -> dict[str, list[str]]:
+    """What is known of the motion, as the items that go under each label."""
+
     def time(value: float) -> str:
         return with_prefix(value, "s") if result.time_unit == "s" else f"{value:.3g} samples"
 
@@ -139,6 +141,11 @@ def _dynamics(result: Result) -> list[str]:
         rows["Lyapunov exponents"] = [f"{', '.join(map(_rounded, result.lyapunov))} per {result.time_unit}"]
     if result.equilibria:
         rows["Equilibria"] = [f"({', '.join(map(_rounded, point))})" for point in result.equilibria]
+    return rows
+
+
+def _dynamics(result: Result) -> list[str]:
+    rows = dynamics_rows(result)
     width = max(map(len, rows)) + 1
     return [
         line
