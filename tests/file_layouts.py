@@ -124,6 +124,7 @@ LAYOUTS = {
     "rate in a comment": Layout("text", "a,b", "# fs = 50 kHz\n# a b\n" + rows("{a:g},{b:g}"), ""),
     "spaces, units": Layout("text", "a,b", "Time (s) a (V) b (V)\n" + rows("{t:g} {a:g} {b:g}")),
     "pandas": Layout("text", "a,b", ",t,a,b\n" + rows("{i},{t:g},{a:g},{b:g}"), ""),
+    "pandas, saved twice": Layout("text", "a,b", "Unnamed: 0,t,a_V,b_mV\n" + rows("{i},{t:g},{a:g},{mb:g}")),
     "pandas, unnamed": Layout("text", "x1,x2", "0,1\n" + rows("{a:.2f},{b:.2f}"), "", None),
     "a column of text": Layout("text", "a,b", "run,t,a,b\n" + rows("first,{t:g},{a:g},{b:g}"), ""),
     "Rigol DS1000Z": Layout(
@@ -206,8 +207,8 @@ LAYOUTS = {
     "Digilent": Layout(
         "Digilent",
         "Channel 1,Channel 2",
-        "#Digilent WaveForms Oscilloscope Acquisition\n#Sample rate: 50000Hz\n#Frequency: 1 kHz\n#Phase: 0 °\n\n"
-        "Time (s),Channel 1 (V),Channel 2 (V)\n" + rows("{t},{a},{b}"),
+        "#Digilent WaveForms Oscilloscope Acquisition\n#Sample rate: 50000Hz\n#Frequency: 1 kHz\n"
+        "#Phase: 0 °\n\nTime (s),Channel 1 (V),Channel 2 (V)\n" + rows("{t},{a},{b}"),
     ),
     "Moku": Layout(
         "Moku",

@@ -15,7 +15,9 @@ SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": 
 DECIMALS = {"point": ".", "comma": ","}
 
 _ARRIVAL = re.compile(r"\s*(\d\d:\d\d:\d\d[.,:]\d{3}) -> ?")
-_LABELLED = re.compile(r"([^\W\d][\w()\[\]/]{0,30}(?: [\w(\[][\w()\[\]/]{0,9})??) ?[:=]\s*([^\s,;|]+)")
+_LABELLED = re.compile(
+    r"([^\W\d][\w()\[\]/]{0,30}(?: [\w(\[][\w()\[\]/]{0,9})??) ?[:=]\s*([^\s,;|]+(?: [mu]?[VA]\b(?! ?[:=]))?)"
+)
 _ENOUGH_TO_TELL = 30
 
 
@@ -45,7 +47,7 @@ class Dialect:
         if self.labels:
             pairs = dict(_LABELLED.findall(line))
             if pairs.keys().isdisjoint(self.labels):
-                return [f"text: {line.strip()}"] if line.strip() else []
+                return ["text"] if line.strip() else []
             return [pairs.get(label, "") for label in self.labels]
         if '"' in line:
             line = line.replace("\t", " ").strip() if self.separator == " " else line
@@ -79,8 +81,8 @@ def find_dialect(lines: list[str], separator: str | None, decimal: str | None) -
         candidates = candidates[1:]
     numeric = [line for line in sample if re.match(r'[\s,;|"(]*[-+−]?[.,]?\d', line)] or sample
     best = max(candidates, key=lambda dialect: _score(dialect, numeric))
-    if best == Dialect() and not (separator or decimal or arrival):
-        best = _settle_commas(lines, numeric)
+    if not (separator or decimal) and (paired := _whole_number_pairs(numeric)):
+        best = Dialect() if arrival else _settle_commas(lines, paired)
     return replace(best, arrival=arrival)
 
 
@@ -103,21 +105,31 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
 
 
 def _common_labels(lines: list[str]) -> tuple[str, ...]:
-    found = [
+    found = Counter(
         tuple(name for name, value in _LABELLED.findall(line[:1000]) if is_number(value, "."))
         for line in lines
-        if re.match(r"\s*[^\W\d]", line)
-    ]
-    labels, count = Counter(filter(None, found)).most_common(1)[0] if any(found) else ((), 0)
-    return labels if count > 1 and 2 * count > len(lines) else ()
+        if re.match(r"[\s>]*[^\W\d]", line)
+    )
+    usual = {
+        labels: count for labels, count in found.most_common() if labels and count > 1 + len(lines) // 10
+    }
+    if 2 * sum(usual.values()) <= len(lines):
+        return ()
+    first, *others = usual
+    if any(set(first).isdisjoint(labels) for labels in others):
+        raise SourceError("its channels take turns, a line each; have the sketch print them all on one line")
+    return first
 
 
-def _settle_commas(lines: list[str], numeric: list[str]) -> Dialect:
-    """Where all cells are whole numbers, `1,25` may be two of them or one with a decimal comma."""
+def _whole_number_pairs(lines: list[str]) -> list[str]:
+    """The lines like `1,25` or `0,5,-3,75`, if nearly all are."""
     pair = r"\s*[-+]?(?:0|[1-9]\d*),\d+(?:[eE][-+]?\d+)?"
-    paired = [line for line in numeric if re.fullmatch(rf"{pair}(?:,{pair})*,?\s*", line)]
-    if len(paired) < 0.8 * len(numeric) or not paired:
-        return Dialect()
+    paired = [line for line in lines if re.fullmatch(rf"{pair}(?:,{pair})*[,;]?\s*", line)]
+    return paired if len(paired) >= 0.8 * len(lines) else []
+
+
+def _settle_commas(lines: list[str], paired: list[str]) -> Dialect:
+    """`1,25` may be two whole numbers, or one with a decimal comma."""
     width = paired[-1].strip(", ").count(",") + 1
     above = [line for line in lines[: lines.index(paired[0])] if re.search(r"[^\W\deE]", line)]
     if above and above[-1].strip(", ").count(",") + 1 >= width:
@@ -132,7 +144,8 @@ def _settle_commas(lines: list[str], numeric: list[str]) -> Dialect:
     if fractions:
         return Dialect(";", ",")
     firsts = [int(line.split(",")[0]) for line in paired[-100:]]
-    if width > 2 or len(paired) >= _ENOUGH_TO_TELL or firsts == sorted(set(firsts)):
+    telling = sum(bool(re.search(r",\d\d", line)) for line in paired)
+    if width > 2 or telling >= _ENOUGH_TO_TELL or firsts == sorted(set(firsts)):
         return Dialect()
     raise SourceError(
         f"{paired[0].strip()!r} may be two columns or one with a decimal comma; "

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from labsync._units import with_prefix
 from ._recording import Recording, unique_names
 from ._table import check_width
 
+_BLOCKS_AHEAD = 8
 _SCOPE_CHANNEL = re.compile(r"ch?\d", re.I)
 _UNTELLING_NAME = re.compile(r"x1|ampl")
 
@@ -41,7 +43,9 @@ def join(parts: list[Recording]) -> Recording:
     joined = f"Joined {', '.join(part.path.name for part in parts)}, taken to be from one trigger."
     identity = ", ".join(dict.fromkeys(part.info.identity for part in parts))
     info = replace(first.info, channels=tuple(channels), identity=identity, notes=(joined, *notes))
-    return replace(first, info=info, blocks=_side_by_side(parts))
+    # Files that fit in a few blocks are compared to their ends now, before anything is made of them.
+    blocks = _side_by_side(parts)
+    return replace(first, info=info, blocks=chain(iter(list(islice(blocks, _BLOCKS_AHEAD))), blocks))
 
 
 def _check_time_base(one: Recording, other: Recording) -> None:

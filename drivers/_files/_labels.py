@@ -25,7 +25,7 @@ _UNIT = re.compile(
 )
 _LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _KEPT_UNITS = re.compile(
-    r"[kM]?Pa|(?i:[kmg]?hz|db\w*|m?w|g|%|°[cf]?|deg|rad|m/s\S*|counts?|codes?|lsb|samples?|ticks?|a\.u\.)"
+    r"[kM]?Pa|NA|PV|(?i:[kmg]?hz|db\w*|m?w|g|%|°[cf]?|deg|rad|m/s\S*|counts?|codes?|lsb|samples?|ticks?|a\.u\.)"
 )
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:(?:^|\s)in\s|/)\s*(\S+))", re.I)
 _SUFFIXED = re.compile(r"(.+)[_ ](\w+)|((?:ch|math)\d+)([mu]?[va])", re.I)
@@ -102,6 +102,8 @@ def _is_unit_suffix(name: str, suffix: str, unit: Unit) -> bool:
     """`Channel A`, `v_s` and `x_min` are whole names."""
     if unit.base == "s":
         return bool(re.search(r"^t$|time|elapsed", name, re.I) or TIME_NAME.fullmatch(name))
+    if unit.scale < 1e-6:
+        return False
     if unit.base == "A":
         return len(suffix) == 2 or bool(re.match(r"i(?!n)|curr", name, re.I))
     return unit.base == "V" and suffix.lower() != "voltage"

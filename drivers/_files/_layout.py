@@ -128,7 +128,7 @@ def _first_row(lines: list[str], layout: Layout) -> int:
 
     for index in range(len(lines)):
         row = cells(index)
-        if not is_data(row) or _numbers_the_columns(layout.in_dense(row), cells(index + 1)):
+        if not is_data(row) or (index == 0 and _numbers_the_columns(layout.in_dense(row), cells(1))):
             continue
         named = is_words(cells(index - 1))
         if not named and index < 100 and is_words(cells(index + 1)) and is_data(cells(index + 2)):
@@ -176,7 +176,8 @@ def _read_header(rows: list[list[str]], layout: Layout) -> None:
 
     def is_names(row: list[str], numbers_allowed: bool) -> bool:
         cells = layout.in_dense(row)
-        if not all(cells[1:]) or not any(cells) or re.search("[=:]", cells[0]):
+        setting = re.search(r"(?<!^Unnamed):(?:\s|$)", cells[0]) or "=" in "".join(cells)
+        if setting or not cells[-1] or 2 * cells[1:].count("") >= len(cells):
             return False
         if numbers_allowed or not cells[0] or TIME_NAME.fullmatch(parse_label(cells[0]).name):
             return True

@@ -81,16 +81,16 @@ def _role(column: Column, values: Floats, index: int, live: list[int], guess: bo
         return column.role or "signal"
     values = values[np.isfinite(values)]
     steps = np.diff(values)
-    forward, backward = steps[steps > 0], steps[steps < 0]
-    rises = len(forward) >= 3 * len(backward)
+    rises = np.count_nonzero(steps > 0) >= 3 * np.count_nonzero(steps < 0)
     if is_time:
         if guess and not rises:
             raise SourceError(
                 f"the time in its column {index + 1} does not rise; sort it, or give -o time=none"
             )
         return "time"
-    if not (rises and len(forward)):
+    if not (rises and steps.any()):
         return "signal"
+    forward, backward = steps[steps > 0], steps[steps < 0]
     if column.unit == "s" or TIME_HINT.fullmatch(column.name):
         return "time"
     # A signal that falls does so in steps like those by which it rises; a clock falls only to restart.

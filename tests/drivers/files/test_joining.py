@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from file_layouts import STEP, TIMES, VOLTS, lecroy, read, rows, tek_tds
 
-from labsync import SourceError
+from labsync import SourceError, open_source
 
 SECOND = "{b:9.5f}"
 
@@ -52,7 +52,7 @@ def test_files_with_blocks_of_different_lengths(tmp_path):
 )
 def test_files_of_different_captures_are_refused(tmp_path, one, other, reason):
     with pytest.raises(SourceError, match=reason):
-        read(write(tmp_path, a_csv=one, b_csv=other))
+        open_source(write(tmp_path, a_csv=one, b_csv=other))
 
 
 def test_a_folder_does_not_hide_an_unreadable_channel(tmp_path):

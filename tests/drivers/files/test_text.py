@@ -141,6 +141,18 @@ def test_an_ambiguous_comma_is_asked_about_and_the_options_settle_it(load):
     assert load(text, separator="comma").samples[0].tolist() == [7, 25]
 
 
+@pytest.mark.parametrize("end", ["", ",", ";"])
+def test_many_pairs_with_no_leading_zero_are_two_columns(load, end):
+    codes = np.round(512 + 100 * VOLTS)
+    np.testing.assert_array_equal(load(rows("{a:.0f},{b:.0f}" + end, volts=codes)).samples, codes)
+
+
+def test_labelled_values_may_carry_units(load):
+    found = load(rows("in: {ma:g} mV  A: {b:g}"))
+    assert (found.names, found.units) == (["in", "A"], ["V", ""])
+    np.testing.assert_allclose(found.samples, VOLTS)
+
+
 def test_a_code_page_is_guessed_aloud_and_can_be_named(load):
     text = ("t,ток\n" + rows("{t:g},{a:g}")).encode("cp1251")
     assert "-o encoding" in load(text).notes
@@ -168,6 +180,8 @@ def test_a_code_page_is_guessed_aloud_and_can_be_named(load):
         ("time,a\n" + rows("{t},{a}", times=TIMES[::-1]), "does not rise"),
         (rows("{t:.6f},{a:.2f}").replace(".", ","), "with semicolons"),
         (gw_instek("CH1").replace("Vertical Scale", "Other") + rows("{ca},"), "Detail mode"),
+        (rows("x: {a}\ny: {b}"), "on one line"),
+        ("".join(f"{i % 5},{i % 9}\n" for i in range(1, 99)), "may be two columns"),
         (CLEAN + CLEAN.replace("b (mV)", "c (mV)"), "second table with other columns"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
