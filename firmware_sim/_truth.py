@@ -40,7 +40,7 @@ class Truth:
             raise LabsyncError(f"the states have shape {points.shape}; give three values for each point")
         kind, values = int(self._circuit.kind), self._values(time)
         rows = [slopes(kind, x, y, z, values) for x, y, z in (points / self._gains).reshape(-1, 3).tolist()]
-        return np.reshape(rows, points.shape) * self._gains
+        return np.asarray(np.reshape(rows, points.shape) * self._gains, float)
 
     def _values(self, time: float) -> Floats:
         values = np.empty(self._schedule.shape[1])

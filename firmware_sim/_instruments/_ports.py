@@ -109,10 +109,11 @@ class LoopbackSocket:
             return 0
 
     def unplug(self) -> None:
-        self._hang_up()
+        # The listener goes first, or a host that reconnects at once would reach it as it dies.
         if self._listener is not None:
             self._listener.close()
             self._listener = None
+        self._hang_up()
 
     close = unplug
 
