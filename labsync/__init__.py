@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ._check import Check as Check
+    from ._check import check as check
     from ._errors import LabsyncError as LabsyncError
     from ._errors import SourceError as SourceError
     from ._identification._result import Estimate as Estimate
@@ -18,11 +20,14 @@ if TYPE_CHECKING:
     from ._source import Channel as Channel
     from ._source import Source as Source
     from ._source import SourceInfo as SourceInfo
+    from ._sweep import Sweep as Sweep
+    from ._sweep import sweep as sweep
 
 # Imported on first use, so that `labsync --help` does not wait for numba.
 _HOMES = {
     "Block": "._source",
     "Channel": "._source",
+    "Check": "._check",
     "Estimate": "._identification._result",
     "Identifier": "._identifier",
     "LabsyncError": "._errors",
@@ -33,8 +38,11 @@ _HOMES = {
     "SourceError": "._errors",
     "SourceInfo": "._source",
     "SourceRequest": "._request",
+    "Sweep": "._sweep",
+    "check": "._check",
     "identify": "._identify",
     "open_source": "._open",
+    "sweep": "._sweep",
 }
 __all__ = sorted(_HOMES)
 

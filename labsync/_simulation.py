@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from ._array_source import ArraySource
 from ._arrays import Floats
 from ._errors import LabsyncError
 from ._identification._starting_values import own_orbit
 from ._models._program import evaluator
 from ._models._system import System
+from ._source import Channel, Source
 from ._units import parse_number
 
 _OSCILLATIONS, _ROWS_PER_OSCILLATION = 200, 50
 _ROWS_WITHOUT_OSCILLATION = 2000
-_MOST_ROWS, _MOST_OSCILLATIONS = 5_000_000, 100_000
+_FEWEST_ROWS, _MOST_ROWS, _MOST_OSCILLATIONS = 10, 5_000_000, 100_000
 _MOST_STEPS_PER_ROW = 200_000
 _NEAR_REST = 0.1
 
@@ -47,6 +50,15 @@ def simulate(
     return times, _integrate(system, first, times)
 
 
+def as_source(system: System, times: Floats, states: Floats) -> Source:
+    """A simulation as a recording, to be written as any other."""
+    source = ArraySource(states)
+    channels = tuple(Channel(state, system.units.get(state, "")) for state in system.states)
+    interval = float(times[1]) if system.time_unit == "s" else None
+    source.info = replace(source.info, channels=channels, sample_interval_s=interval)
+    return source
+
+
 def _times(duration: float | None, rate: float | None, period: float | None, unit: str) -> Floats:
     for name, value in {"duration": duration, "rate": rate}.items():
         if value is not None and not 0 < value < math.inf:
@@ -61,10 +73,10 @@ def _times(duration: float | None, rate: float | None, period: float | None, uni
         natural = _ROWS_PER_OSCILLATION / period if period else _ROWS_WITHOUT_OSCILLATION / duration
         # Rows in samples can only be numbered, so they are the record's own.
         rate = float(f"{natural:.1g}") if unit == "s" else 1.0
-    if not 2 <= duration * rate <= _MOST_ROWS:
+    if not _FEWEST_ROWS <= duration * rate <= _MOST_ROWS:
         raise LabsyncError(
             f"a duration of {duration:g} at a rate of {rate:g} makes {duration * rate:.3g} rows; "
-            f"choose them to make 2 to {_MOST_ROWS:,}"
+            f"choose them to make {_FEWEST_ROWS} to {_MOST_ROWS:,}"
         )
     if period and duration > _MOST_OSCILLATIONS * period:
         raise LabsyncError(

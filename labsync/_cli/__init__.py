@@ -18,6 +18,10 @@ _COMMANDS = (
     "record",
     "sessions",
     "export",
+    "sweep",
+    "check",
+    "simulate",
+    "convert",
 )
 
 

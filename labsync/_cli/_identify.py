@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 from contextlib import nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._errors import LabsyncError
+from ._model_files import keep_model, save_model_option
 from ._options import Command, json_option, source_options, stacked
 from ._progress import compile_notice
 from ._run_options import limit_options, model_options, override_options, session_option
@@ -40,10 +42,18 @@ def plot_option(command: Command) -> Command:
 
 @click.command()
 @run_options
+@save_model_option
 @plot_option
 @json_option
 @override_options
-def identify(sources: tuple[str, ...], strict: bool, plot: bool, as_json: bool, **keywords: Any) -> int:
+def identify(
+    sources: tuple[str, ...],
+    strict: bool,
+    save_model: Path | None,
+    plot: bool,
+    as_json: bool,
+    **keywords: Any,
+) -> int:
     """Find a circuit's differential equations.
 
     SOURCE is a data file, a session, emulator:chua, serial:PORT, visa:RESOURCE or nidaq:Dev1/ai0:2.
@@ -56,6 +66,7 @@ def identify(sources: tuple[str, ...], strict: bool, plot: bool, as_json: bool, 
     with Window() if plot else nullcontext() as window:
         result, run = identified(sources, window=window, **keywords)
         click.echo(json.dumps(result.to_dict()) if as_json else str(result))
+        keep_model(result, save_model)
         if window:
             window.linger(result)
     return exit_status(result, run, strict)

@@ -53,13 +53,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model file. One that exists is replaced only with `overwrite`."""
-        try:
-            with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
-                file.write(self._text)
-        except FileExistsError:
-            raise LabsyncError(f"{path} exists and was left as it is; choose another name") from None
-        except OSError as fault:
-            raise LabsyncError(f"cannot write {path}: {fault.strerror}; choose another place") from fault
+        write_text(self._text, path, overwrite)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -144,6 +138,16 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model of {', '.join(self.states)} with {len(self.parameters)} parameters>"
+
+
+def write_text(text: str, path: str | os.PathLike[str], overwrite: bool) -> None:
+    try:
+        with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise LabsyncError(f"{path} exists and was left as it is; choose another name") from None
+    except OSError as fault:
+        raise LabsyncError(f"cannot write {path}: {fault.strerror}; choose another place") from fault
 
 
 def _model(system: System, text: str) -> Model:
