@@ -39,4 +39,4 @@ def export(
             rows = write_table(table, output, advance)
     for note in table.notes():
         notice(note)
-    click.echo(printable(f"Wrote {rows:,} {'estimates' if estimates else 'samples'} to {output}."))
+    click.echo(printable(f"Wrote {rows:,} {'rows of estimates' if estimates else 'samples'} to {output}."))

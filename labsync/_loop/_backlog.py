@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from .._blocks import can_extend, join
 from .._source import Block
 
-# Five seconds of three channels at 1 MS/s, so that locking on costs no samples.
-PACED_BYTES = 128 << 20
+# Eight seconds of three channels at 1 MS/s, so that locking on costs no samples.
+PACED_BYTES = 192 << 20
 # Long enough for the kernels to compile on the first run.
 PACED_WAIT_S = 45.0
 # Reading far ahead of the identifier gains nothing, and logs rows that a settled run never takes.

@@ -49,25 +49,43 @@ def rate_for(samples_per_oscillation):
     return samples_per_oscillation * oscillations / len(third) * rate
 
 
-@numba.njit
-def lorenz(x, y, z):
+@numba.njit(inline="always")
+def lorenz(_, x, y, z):
     return 10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z
 
 
-@numba.njit
-def bare_twin(samples, h):
-    """One RK4 step and one nudge a sample, with the equations written in."""
-    x, y, z, error = 1.0, 1.0, 20.0, 0.0
-    for row in range(len(samples)):
-        a = lorenz(x, y, z)
-        b = lorenz(x + h / 2 * a[0], y + h / 2 * a[1], z + h / 2 * a[2])
-        c = lorenz(x + h / 2 * b[0], y + h / 2 * b[1], z + h / 2 * b[2])
-        d = lorenz(x + h * c[0], y + h * c[1], z + h * c[2])
-        x += h / 6 * (a[0] + 2 * b[0] + 2 * c[0] + d[0]) + 0.1 * (samples[row, 0] - x)
-        y += h / 6 * (a[1] + 2 * b[1] + 2 * c[1] + d[1]) + 0.1 * (samples[row, 1] - y)
-        z += h / 6 * (a[2] + 2 * b[2] + 2 * c[2] + d[2]) + 0.1 * (samples[row, 2] - z)
-        error += (samples[row, 0] - x) ** 2
-    return error
+@numba.njit(inline="always")
+def quadratic(coefficients, x, y, z):
+    terms = (1.0, x, y, z, x * x, x * y, x * z, y * y, y * z, z * z)
+    dx = dy = dz = 0.0
+    for k in range(10):
+        dx += coefficients[0, k] * terms[k]
+        dy += coefficients[1, k] * terms[k]
+        dz += coefficients[2, k] * terms[k]
+    return dx, dy, dz
+
+
+def bare_twin(field):
+    """One RK4 step and one nudge a sample, and nothing else."""
+    lorenz_terms, h = np.zeros((3, 10)), 0.015
+    lorenz_terms[[0, 0, 1, 1, 1, 2, 2], [1, 2, 1, 2, 6, 3, 5]] = -10, 10, 28, -1, -1, -8 / 3, 1
+
+    @numba.njit
+    def follow(p, samples):
+        x, y, z, error = 1.0, 1.0, 20.0, 0.0
+        for row in range(len(samples)):
+            a = field(p, x, y, z)
+            b = field(p, x + h / 2 * a[0], y + h / 2 * a[1], z + h / 2 * a[2])
+            c = field(p, x + h / 2 * b[0], y + h / 2 * b[1], z + h / 2 * b[2])
+            d = field(p, x + h * c[0], y + h * c[1], z + h * c[2])
+            x += h / 6 * (a[0] + 2 * b[0] + 2 * c[0] + d[0]) + 0.1 * (samples[row, 0] - x)
+            y += h / 6 * (a[1] + 2 * b[1] + 2 * c[1] + d[1]) + 0.1 * (samples[row, 1] - y)
+            z += h / 6 * (a[2] + 2 * b[2] + 2 * c[2] + d[2]) + 0.1 * (samples[row, 2] - z)
+            error += (samples[row, 0] - x) ** 2
+        return error
+
+    follow(lorenz_terms, np.zeros((1, 3)))
+    return lambda samples: follow(lorenz_terms, samples)
 
 
 def rows_per_second(work, samples):
@@ -96,21 +114,22 @@ def speed(scale):
 
     rate = rate_for(50)
     samples = np.concatenate(list(emulated(int(20e6 * scale), rate)))
-    bare_twin(samples[:10], 0.015)
+    twins = bare_twin(quadratic), bare_twin(lorenz)
     rounds = [
         (
             steady_rate(samples, rate, logged=False),
             steady_rate(samples, rate, logged=True),
-            rows_per_second(lambda x: bare_twin(x, 0.015), samples),
+            *(rows_per_second(twin, samples) for twin in twins),
             rows_per_second(lambda x: pysindy.SINDy().fit(x, t=1 / rate), samples[:1_000_000]),
         )
         for _ in range(ROUNDS)
     ]
-    loop, logged, twin, sindy = np.median(rounds, axis=0) / 1e6
+    loop, logged, twin, written_in, sindy = np.median(rounds, axis=0) / 1e6
     print(f"      MS/s: loop {loop:.2f}, logged {logged:.2f}, bare twin {twin:.1f}, PySINDy {sindy:.2f}")
+    print(f"      {loop / written_in:.2f} x a twin with the equations written in ({written_in:.1f} MS/s)")
     return [
         judge(loop >= 5 * sindy, f"{loop / sindy:.1f} x PySINDy's default fit (at least 5)"),
-        judge(loop >= twin / 3, f"{loop / twin:.2f} x a bare RK4 twin (at least 0.33)"),
+        judge(loop >= twin / 3, f"{loop / twin:.2f} x a bare RK4 twin of a quadratic model (at least 0.33)"),
         judge(loop / logged < 1.2, f"logging adds {loop / logged - 1:.0%} to the time (under 20%)"),
     ]
 

@@ -29,6 +29,10 @@ def record(path, rows):
     with open(f"{path}.read", "w", buffering=1) as read, SessionWriter(path, source.info) as log:
         Acquisition(source, log).execute(lambda b: read.write(f"{time.monotonic()} {b.start + rows}\\n"))
 
+def kill(pid, path):
+    kills[path] = time.monotonic()
+    os.kill(pid, signal.SIGKILL)
+
 random.seed(1)
 folder, at_once, kills = sys.argv[1], 20, {}
 for first in range(0, int(sys.argv[2]), at_once):
@@ -40,13 +44,18 @@ for first in range(0, int(sys.argv[2]), at_once):
                 record(path, rows)
             finally:
                 os._exit(1)
-        life = random.uniform(0, 0.1) if number % 10 == 0 else random.uniform(0.1, 2.4)
-        running.append((time.monotonic() + life, pid, path))
-    for deadline, pid, path in sorted(running):
-        time.sleep(max(deadline - time.monotonic(), 0))
-        kills[path] = time.monotonic()
-        os.kill(pid, signal.SIGKILL)
-    assert all(os.waitpid(pid, 0)[1] == signal.SIGKILL for _, pid, _ in running)
+        if number % 10 == 0:  # While the file is being made.
+            time.sleep(random.uniform(0, 0.03))
+            kill(pid, path)
+        else:
+            running.append((random.uniform(0, 2), pid, path))
+    while not all(os.path.exists(path) for *_, path in running):
+        time.sleep(0.01)
+    began = time.monotonic()
+    for life, pid, path in sorted(running):
+        time.sleep(max(began + life - time.monotonic(), 0))
+        kill(pid, path)
+assert all(os.wait()[1] == signal.SIGKILL for _ in kills)
 print(json.dumps(kills))
 """
 
