@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from .._views._printable import printable as printable
+
 QUIET_FOR_S = 1.0
 _FIRST_LINE_AFTER_S = 3.0
 _MOST_BETWEEN_LINES_S = 60.0
@@ -14,11 +16,6 @@ _MOST_BETWEEN_LINES_S = 60.0
 class Advance(Protocol):
     def __call__(self, done: int, detail: str = "") -> None:
         """Report how many samples are done in all. Cheap enough to call for every block."""
-
-
-def printable(text: str) -> str:
-    """One line without control characters, so that text from a file cannot steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def notice(text: str) -> None:

@@ -55,6 +55,8 @@ def report(
 
 def _check_places(output: Path, figures: Path | None, force: bool) -> None:
     """Before the run, which may not be possible to repeat."""
+    from .._views._figures import NAMES
+
     if output.suffix.lower() not in (".html", ".htm"):
         raise LabsyncError(
             f"the report is an HTML page, so {output} must end in .html; for PDF, add --figures"
@@ -65,6 +67,7 @@ def _check_places(output: Path, figures: Path | None, force: bool) -> None:
     for folder in folders:
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise LabsyncError(f"{folder} is not a folder that can be written to; choose another place")
-    for path in [output, *([figures / "summary.png", figures / "summary.pdf"] if figures else [])]:
+    pictures = [figures / f"{name}.{kind}" for name in NAMES for kind in ("png", "pdf")] if figures else []
+    for path in [output, *pictures]:
         if path.exists() and not force:
             raise LabsyncError(f"{path} exists; choose another name, or add --force to replace it")

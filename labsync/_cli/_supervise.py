@@ -1,9 +1,9 @@
 """Showing a run from the main thread while it works on another."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Protocol, TypeVar
 
 from .._loop import Status, stop_on_signals
@@ -43,8 +43,7 @@ def supervised(job: Job[Outcome], doing: str, on_signal: Callable[[], None] | No
         if job.log:
             notice(f"Logging to {job.log.path}")
         outcome = _in_background(job)
-        # Once the terminal is closed there is nowhere to show anything, but the run must still end well.
-        with suppress(OSError), terminal_view(doing, job.info, events=job.info.live) as show:
+        with _dispensable(), terminal_view(doing, job.info, events=job.info.live) as show:
             while not wait([outcome], _POLL_S).done:
                 show(job.status())
                 if signalled and not told:
@@ -52,6 +51,16 @@ def supervised(job: Job[Outcome], doing: str, on_signal: Callable[[], None] | No
                     told = True
             show(job.status())
         return outcome.result()
+
+
+@contextmanager
+def _dispensable() -> Iterator[None]:
+    """Whatever befalls the display, such as a closed terminal, the run must still end well."""
+    try:
+        yield
+    except Exception as fault:
+        with suppress(OSError):
+            notice(f"The display failed ({fault!r}); the run goes on.")
 
 
 def _in_background(job: Job[Outcome]) -> Future[Outcome]:

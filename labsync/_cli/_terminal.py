@@ -17,7 +17,7 @@ from .._views._status_text import equation_parts, pace, status_line, troubles
 from ._progress import QUIET_FOR_S, notice, printable, progress_line, sparse_timer
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from rich.console import ConsoleOptions, RenderableType
     from rich.text import Text
 
 Show = Callable[[Status], None]
@@ -87,7 +87,7 @@ def _panel(doing: str, info: SourceInfo) -> Iterator[Show]:
         if time.monotonic() >= due:
             due = time.monotonic() + _REDRAW_S
             live.start()
-            live.update(panel.render(status, console.width, console.height), refresh=True)
+            live.update(panel.render(status, console.options), refresh=True)
 
     try:
         yield draw
@@ -103,26 +103,29 @@ class Dashboard:
         self._errors: deque[float] = deque(maxlen=_BARS_SHOWN)
         self._next_bar = 0.0
 
-    def render(self, status: Status, width: int, height: int) -> RenderableType:
+    def render(self, status: Status, options: ConsoleOptions) -> RenderableType:
         from rich.console import Group
         from rich.panel import Panel
         from rich.table import Table
         from rich.text import Text
 
-        width, info, counts = min(width, _WIDEST), self._info, status.counts
+        # Short of the edge: the echo of Ctrl-C must not wrap, or a line of the panel is left behind.
+        width, info, counts = min(options.max_width - 3, _WIDEST), self._info, status.counts
         of_all = f" of {info.samples:,}" if info.samples and counts.rows <= info.samples else ""
         signal = f" ({moment(counts.position, info)})" if info.sample_interval_s else ""
         amiss = printable(", ".join(troubles(status, info)))
         facts = Table.grid(padding=(0, 2))
         facts.add_column(style="dim", no_wrap=True)
-        facts.add_row("Samples", Text(f"{counts.rows:,}{of_all}{signal}, {pace(status)}"))
+        facts.add_row("Samples", Text(f"{counts.rows:,}{of_all}{signal}"))
+        facts.add_row("Rate", Text(pace(status)))
         facts.add_row("Stream", Text(amiss, "yellow") if amiss else Text("no gaps, no clipping", "green"))
         body: list[RenderableType] = [facts]
         if status.estimate:
-            facts.add_row("Sync error", self._sync_error(status.estimate.sync_error, width - 26))
+            bars = 0 if options.ascii_only else width - 24
+            facts.add_row("Sync error", self._sync_error(status.estimate.sync_error, bars))
             lines = _equation_lines(equation_parts(status.estimate), width - 4)
             # A panel that is taller than the terminal could not be drawn over.
-            room = max(height - 10, 1)
+            room = max(options.size.height - 11, 1)
             body += [Text(), *lines[:room], *[Text("...", "dim")][: len(lines) > room]]
         return Panel(
             Group(*body),
@@ -134,14 +137,14 @@ class Dashboard:
             width=width,
         )
 
-    def _sync_error(self, error: float, room: int) -> Text:
+    def _sync_error(self, error: float, bars: int) -> Text:
         from rich.text import Text
 
         if time.monotonic() >= self._next_bar:
             self._next_bar = time.monotonic() + _SECONDS_PER_BAR
             self._errors.append(error)
         text = Text(f"{error:<6.1%} ", f"bold {_colour(error)}", no_wrap=True, overflow="crop")
-        for past in list(self._errors)[-max(room, 1) :] if "utf" in sys.stderr.encoding.lower() else ():
+        for past in list(self._errors)[-bars:] if bars > 0 else ():
             share = math.log(max(_LEAST_ERROR, past) / _LEAST_ERROR, _MOST_ERROR / _LEAST_ERROR)
             text.append(_BARS[round(min(share, 1) * (len(_BARS) - 1))], _colour(past))
         return text

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .._arrays import Floats
 from .._errors import LabsyncError
-from .._identification._dynamics import _ROWS_PER_OSCILLATION as FREE_RUN_PERIOD
+from .._identification._dynamics import FREE_RUN_PERIOD
 from .._identification._result import Result
 from .._identification._validation import HORIZON_ERROR
 from ._coefficients import BAND_ERRORS, draw_coefficients, fitted_keys, grid_shape, label_lowest
@@ -20,6 +20,7 @@ from ._nonlinearity import Nonlinearity, nonlinearities
 from ._signals import Projection, Signals, draw_attractor, draw_samples, draw_traces, label_traces
 from ._style import FAINT, MEASURED, MODEL, label, literal, remark, styled
 
+NAMES = ("summary", "attractors", "nonlinearity", "traces", "forecast", "spectrum", "coefficients")
 _WIDTH = 9.0  # inches
 _OVERLAID_OSCILLATIONS, _DRAWN_OSCILLATIONS = 60, 200
 _MOST_COEFFICIENTS, _MOST_CURVE_DOTS = 32, 2000
@@ -64,10 +65,15 @@ def _signals(result: Result) -> Signals | None:
     names = result.states[:count]
     if not result.equations and len(result.states) != count:
         names = tuple(f"fitted channel {number + 1}" for number in range(count))
+    samples = record.samples
+    if evidence.track is not None and evidence.residuals is not None:
+        # Without the fitted channel lags and hum, which would look like the twin's error.
+        corrected = evidence.track[:, :count] + evidence.residuals
+        samples = np.where(np.isfinite(corrected), corrected, samples)
     return Signals(
         names,
         tuple(result.units.get(name, "") for name in names),
-        record.samples,
+        samples,
         record.edges,
         record.sampling.step,
         "s" if result.time_unit == "s" else "samples",
@@ -80,9 +86,9 @@ class _Figures:
     def __init__(self, result: Result, signals: Signals) -> None:
         self._result, self._signals, self._projection = result, signals, Projection.for_(signals)
         evidence = result._evidence
-        self._residuals = evidence and evidence.residuals
-        self._free_run = evidence and evidence.free_run
-        self._forecast = evidence and evidence.forecast
+        self._residuals = evidence.residuals if evidence else None
+        self._free_run = evidence.free_run if evidence else None
+        self._forecast = evidence.forecast if evidence else None
         self._estimates = result._origin.history.estimates() if result._origin else []
 
     def drawings(self) -> dict[str, Drawing]:
@@ -100,10 +106,13 @@ class _Figures:
         if self._curves:
             caption = (
                 "Dots are the measured derivative less the equation's other terms, smoothed over a small "
-                "part of an oscillation. An equation of a hidden state has no dots."
+                "part of an oscillation, which rounds off corners."
             )
+            if any(curve.data is None for curve in self._curves):
+                caption += " Where the equation's own state is hidden, there are none."
             found["nonlinearity"] = Drawing("Nonlinearity", caption, 3.9, self._nonlinearities)
-        caption = f"A stretch of each channel, with {twin}." if fitted else "A stretch of each channel."
+        caption = "A stretch of each channel"
+        caption += f", less any fitted lag and hum, with {twin}." if fitted else "."
         found["traces"] = Drawing("Traces", caption, 0.9 + 0.95 * channels, self._traces)
         if self._forecast is not None and len(self._forecast):
             caption = (
@@ -112,13 +121,16 @@ class _Figures:
             )
             found["forecast"] = Drawing("Forecast error", caption, 2.8, self._forecast_error)
         if self._residuals is not None and np.diff(self._signals.edges).max() >= 32:
-            caption = "White noise leaves a flat residual. A peak is hum, or a term that the model lacks."
+            caption = (
+                "A flat residual is white noise. A peak is hum, or a term that the model lacks; "
+                "evenly spaced ripples come from restarting an imperfect twin along the record."
+            )
             height = 2.7 * grid_shape(channels, 4)[0]
             found["spectrum"] = Drawing("Residual spectrum", caption, height, self._spectra)
         if len(self._estimates) > 1 and (keys := fitted_keys(self._estimates[-1], _MOST_COEFFICIENTS)):
             caption = (
-                f"The running estimates, with bands of {BAND_ERRORS} standard errors. Dotted lines are events. "
-                "The final fit chooses its terms anew, so it may have others."
+                f"The running estimates, with bands of {BAND_ERRORS} standard errors. Dotted lines are "
+                "events. The final fit chooses its terms anew, so it may have others."
             )
             height = 0.5 + 1.35 * grid_shape(len(keys), 4)[0]
             found["coefficients"] = Drawing("Coefficient history", caption, height, self._coefficients)
@@ -126,11 +138,7 @@ class _Figures:
 
     @cached_property
     def _curves(self) -> list[Nonlinearity]:
-        if self._signals.twin is None or self._residuals is None:
-            return []
-        # The samples with the fitted channel lags and hum taken out.
-        corrected = self._signals.twin[:, : self._residuals.shape[1]] + self._residuals
-        return nonlinearities(self._result, replace(self._signals, samples=corrected))
+        return [] if self._signals.twin is None else nonlinearities(self._result, self._signals)
 
     def _first(self, oscillations: float) -> Signals:
         signals = self._signals
@@ -138,18 +146,18 @@ class _Figures:
         return replace(signals, edges=np.unique(np.minimum(signals.edges, rows)))
 
     def _summary(self, figure: Figure) -> None:
-        left, right = figure.add_gridspec(1, 2)  # type: ignore[misc]
-        axes = figure.add_subplot(left)
+        halves = figure.add_gridspec(1, 2)
+        axes = figure.add_subplot(halves[0])
         draw_attractor(axes, self._first(_OVERLAID_OSCILLATIONS), self._projection)
         self._projection.label(axes, self._signals)
         axes.set_title("The attractor")
         _legend(axes)
         if self._curves:
-            _draw_nonlinearity(figure.add_subplot(right), self._curves[0])
+            _draw_nonlinearity(figure.add_subplot(halves[1]), self._curves[0])
+            _legend(figure.axes[-1])
         else:
-            self._draw_traces(
-                [figure.add_subplot(cell) for cell in right.subgridspec(len(self._signals.names), 1)]
-            )
+            rows = halves[1].subgridspec(len(self._signals.names), 1)
+            self._draw_traces([figure.add_subplot(rows[row]) for row in range(rows.nrows)])
 
     def _attractors(self, figure: Figure) -> None:
         assert self._free_run is not None
@@ -168,6 +176,8 @@ class _Figures:
     def _nonlinearities(self, figure: Figure) -> None:
         for number, curve in enumerate(self._curves, 1):
             _draw_nonlinearity(figure.add_subplot(1, len(self._curves), number), curve)
+        if len(self._curves) < 3:
+            _legend(figure.axes[-1])
 
     def _traces(self, figure: Figure) -> None:
         column = list(figure.subplots(len(self._signals.names), 1, squeeze=False)[:, 0])
@@ -188,7 +198,7 @@ class _Figures:
         axes.axhline(100 * HORIZON_ERROR, color=FAINT, linewidth=0.8, linestyle="--", label=limit)
         # Linear near zero, where the error is too small to tell from the noise.
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        axes.set(xlim=(0, ages[-1]), ylim=(0, 200))
+        axes.set(xlim=(0, ages[-1]), ylim=(0, 300))
         label(axes.xaxis, "time since the forecast began", self._signals.time_unit)
         label(axes.yaxis, "error", "% of the signal")
         _legend(axes)
@@ -238,8 +248,6 @@ def _draw_nonlinearity(axes: Axes, found: Nonlinearity) -> None:
     axes.set_title(literal(found.title))
     label(axes.xaxis, *found.x)
     label(axes.yaxis, *found.y)
-    if len(axes.get_figure().axes) < 3:  # type: ignore[union-attr]
-        _legend(axes)
 
 
 def _density(stretches: list[Floats], step: float) -> tuple[Floats, Floats]:

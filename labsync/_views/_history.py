@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from .._identification._result import Estimate
 from .._source import Block, SourceInfo
 
-# Thinning leaves about so many estimates across the run, and more towards its end, where the eye is.
-_ACROSS_THE_RUN, _PER_AGE = 300, 60
+# Thinning opens no gap wider than these parts of the whole run and of its own age.
+_ACROSS_THE_RUN, _PER_AGE = 250, 40
 _THINNED_EVERY = 500
 _MOST_EVENTS = 50
 
@@ -53,9 +54,9 @@ def _thinned(estimates: list[Estimate]) -> list[Estimate]:
     first, last = estimates[0], estimates[-1]
     widest = (last.position - first.position) / _ACROSS_THE_RUN
     kept = [last]
-    for estimate in estimates[-2:0:-1]:
-        spacing = min(widest, (last.position - estimate.position) / _PER_AGE)
-        if kept[-1].position - estimate.position >= max(spacing, 1):
+    for estimate, older in pairwise(estimates[-2::-1]):
+        allowed = min(widest, (last.position - estimate.position) / _PER_AGE)
+        if kept[-1].position - older.position > allowed:
             kept.append(estimate)
     return [first, *reversed(kept)]
 

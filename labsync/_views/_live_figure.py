@@ -22,7 +22,7 @@ from ._signals import Projection, Signals, draw_attractor, draw_traces, label_tr
 from ._status_text import status_line
 from ._style import EVENT, FAINT, MEASURED, MODEL, literal
 
-_MOST_COEFFICIENTS, _COLUMNS = 12, 4
+_MOST_COEFFICIENTS, _COLUMNS, _MOST_UPRIGHT_LABELS = 12, 4, 4
 # Of a run that goes on, the coefficients of about so many seconds of the clock are shown.
 _SHOWN_S = 120
 
@@ -43,7 +43,7 @@ class LiveFigure:
 
     def __init__(self, figure: Figure, info: SourceInfo) -> None:
         self._figure, self._info, self._history = figure, info, History()
-        self._attractor = figure.add_axes((0.07, 0.5, 0.36, 0.39))
+        self._attractor = figure.add_axes((0.07, 0.5, 0.35, 0.39))
         grid = figure.add_gridspec(
             len(info.channels), left=0.51, right=0.975, bottom=0.5, top=0.89, hspace=0.15
         )
@@ -54,14 +54,16 @@ class LiveFigure:
         self._fastest = 0.0
         self._heading = figure.text(0.02, 0.955, "Waiting for samples", size=12, weight="bold")
         self._status = figure.text(0.02, 0.925, "", color=FAINT)
-        self._caption = figure.text(0.02, 0.415, "", size=10)
+        self._caption = figure.text(
+            0.02, 0.415, "Coefficients appear here once the twin has locked on.", size=10
+        )
         self._event = figure.text(0.975, 0.415, "", color=EVENT, ha="right")
         keys = [Line2D([], [], color=MEASURED, marker="o", linestyle=""), Line2D([], [], color=MODEL)]
         figure.legend(keys, ["measured", "twin"], loc="upper right", ncols=2, fontsize=9)
 
     def show(self, frame: Frame) -> None:
-        for estimate in frame.estimates:
-            self._history.add(estimate)
+        for new in frame.estimates:
+            self._history.add(new)
         for axes in self._figure.axes:
             for artist in (*axes.lines, *axes.collections):
                 artist.remove()
@@ -75,9 +77,13 @@ class LiveFigure:
             at, text = frame.marks[-1]
             self._event.set_text(literal(f"At {moment(at, self._info)}: {text}"))
         if frame.samples:
-            self._show_signals(live_signals(frame.samples, self._info, estimate and estimate.equations))
+            self._show_signals(
+                live_signals(frame.samples, self._info, estimate.equations if estimate else None)
+            )
         if estimates := self._history.estimates():
             self._show_coefficients(estimates, frame)
+        elif frame.ending:
+            self._caption.set_text("The run made no running estimates.")
 
     def _show_signals(self, signals: Signals) -> None:
         projection = self._projection or Projection.for_(signals)
@@ -91,7 +97,9 @@ class LiveFigure:
         projection.label(self._attractor, signals)
         label_traces(self._traces, signals)
         for axes in self._traces:
-            axes.yaxis.set_label_coords(-0.07, 0.5)
+            axes.yaxis.set_label_coords(-0.1, 0.5)
+            if len(self._traces) > _MOST_UPRIGHT_LABELS:
+                axes.yaxis.label.set(rotation=0, size=7.5, ha="right", va="center")
 
     def _show_coefficients(self, estimates: list[Estimate], frame: Frame) -> None:
         if (terms := set(keyed_terms(estimates[-1]))) != self._terms:
@@ -115,7 +123,11 @@ class LiveFigure:
         )
         self._panels = {key: self._figure.add_subplot(grid[number]) for number, key in enumerate(keys)}
         label_lowest(list(self._panels.values()), columns)
-        some = f" ({len(keys)} of {len(self._terms)})" if len(keys) < len(self._terms) else ""
+        some = (
+            f" ({len(keys)} of {len(self._terms)})"
+            if _MOST_COEFFICIENTS == len(keys) < len(self._terms)
+            else ""
+        )
         self._caption.set_text(f"Coefficients{some}")
 
 

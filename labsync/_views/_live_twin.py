@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from .._arrays import Floats
 from .._conditioning._conditioner import Conditioner
 from .._conditioning._record import Record, Stretch
 from .._errors import LabsyncError
+from .._identification._chain import multiplexed_lags
 from .._identification._fit import Fit
 from .._identification._follower import Follower, default_coupling
 from .._identification._loss import Noise
@@ -20,10 +20,10 @@ from .._models._expression import Expr, total
 from .._models._system import System
 from .._models._text import identifiers, parse
 from .._source import Block, SourceInfo
-from ._signals import Signals
+from ._signals import Signals, upsampled
 
 _OSCILLATIONS_SHOWN = 50
-_SUBSTEPS = 8
+_SUBSTEPS, _LAG_STEPS = 4, 4
 # An estimate does not say how large a hidden state is, so the twin's is left unbounded.
 _UNBOUNDED = 1e30
 # The twin's hidden states start at zero, and take this many oscillations to fall in step.
@@ -58,9 +58,16 @@ def live_signals(blocks: Sequence[Block], info: SourceInfo, equations: Equations
         system = system_from(equations, len(columns))
     except LabsyncError:  # Such as an estimate that has run off to infinity.
         return signals
-    twin = np.full(record.samples.shape, np.nan)
-    twin[:, columns] = _synchronised(system, record.channels(columns))
-    return replace(signals, twin=twin)
+    # An estimate does not carry the channels' lags. They show only on a coarse record, where a few are tried.
+    used = record.channels(columns)
+    trials = [_synchronised(system, used, signals.finer, lags) for lags in multiplexed_lags(used, _LAG_STEPS)]
+    samples, twin = record.samples.copy(), np.full(record.samples.shape, np.nan)
+    samples[:, columns], twin[:, columns] = min(trials, key=lambda trial: _mismatch(*trial, used))
+    return replace(signals, samples=samples, twin=twin)
+
+
+def _mismatch(samples: Floats, twin: Floats, record: Record) -> float:
+    return float(np.nansum(np.abs(samples - twin) / np.maximum(record.sampling.survey.scale, 1e-300)))
 
 
 def _columns(states: list[str], channels: Sequence[str]) -> list[int]:
@@ -72,20 +79,26 @@ def _columns(states: list[str], channels: Sequence[str]) -> list[int]:
     return columns
 
 
-def _synchronised(system: System, record: Record) -> Floats:
-    sampling, hidden = record.sampling, len(system.states) - system.measured
-    centre = np.append(sampling.survey.mean, np.zeros(hidden))
-    spread = np.append(sampling.survey.scale, np.full(hidden, _UNBOUNDED))
+def _synchronised(system: System, record: Record, finer: int, lags: Floats) -> tuple[Floats, Floats]:
+    """The samples without their lags, and the twin.
+
+    It is coupled to `finer` times as many rows, since a few to an oscillation cannot hold it.
+    """
+    coarse, hidden = record.sampling, len(system.states) - system.measured
+    fine = replace(coarse, interval=coarse.interval / finer, period=coarse.period * finer)
+    centre = np.append(fine.survey.mean, np.zeros(hidden))
+    spread = np.append(fine.survey.scale, np.full(hidden, _UNBOUNDED))
     extent = np.array([centre - spread, centre + spread])
-    fit = Fit(record, system, {}, (), Noise.guessed(sampling), extent, substeps=_SUBSTEPS)
-    follower = Follower(fit, (), default_coupling(sampling.period * sampling.step))
-    twin = np.full(record.samples.shape, math.nan)
+    fit = Fit(replace(record, sampling=fine), system, {}, (), Noise.guessed(fine), extent, substeps=_SUBSTEPS)
+    follower = Follower(fit, (), default_coupling(fine.period * fine.step))
+    samples, twin = np.empty((2, *record.samples.shape))
     for first, stop in record.spans():
-        row = first
-        while row < stop:
-            states, _ = follower.follow(Stretch(record.samples[row:stop], 0, continues=row > first))
-            twin[row : row + len(states)] = states[:, : system.measured]
-            row += len(states)
+        stretch, states = Stretch(upsampled(record.samples[first:stop], finer, lags), 0), []
+        samples[first:stop] = stretch.samples[::finer]
+        while len(stretch.samples):
+            states.append(follower.follow(stretch)[0])
+            stretch = stretch.split(len(states[-1]), 1)[1]
+        twin[first:stop] = np.concatenate(states)[::finer, : system.measured]
         if hidden:
-            twin[first : first + sampling.rows(_SETTLING)] = math.nan
-    return twin
+            twin[first : first + coarse.rows(_SETTLING)] = np.nan
+    return samples, twin

@@ -16,16 +16,13 @@ _THIN_SPACE = '<mspace width="0.2em"></mspace>'
 
 def derivative_math(state: str) -> str:
     d = '<mi mathvariant="normal">d</mi>'
-    return _math(f"<mfrac><mrow>{d}{_name(state)}</mrow><mrow>{d}{_name('t')}</mrow></mfrac>")
-
-
-def name_math(name: str) -> str:
-    return _math(_name(name))
+    name = _fenced(_name(state)) if state.startswith("d") else _name(state)
+    return _math(f"<mfrac><mrow>{d}{name}</mrow><mrow>{d}{_name('t')}</mrow></mfrac>")
 
 
 def sum_math(terms: Sequence[Term], states: Sequence[str], leading: str = "=") -> str:
     """Each term is an element of its own, so that a long sum breaks between terms."""
-    parts = []
+    parts: list[str] = []
     for term in terms:
         sign = "−" if term.coefficient < 0 else "+"
         operator = _operator(sign)

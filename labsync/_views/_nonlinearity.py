@@ -16,12 +16,12 @@ from .._models._expression import Expr
 from .._models._program import compile_program, evaluate
 from .._models._text import parse
 from ._live_twin import sum_of
-from ._result_text import _rate_unit, term_text
+from ._result_text import rate_unit, term_text
 from ._signals import Signals
 
 _MOST_CURVES = 3
 # In oscillations. Narrow, because smoothing rounds off the curve's corners.
-_FILTER_WIDTH, _CHAIN_FILTER_WIDTH = 0.2, 0.35
+_FILTER_WIDTH = 0.2
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Nonlinearity:
 
 def nonlinearities(result: Result, signals: Signals) -> list[Nonlinearity]:
     """One for each of the first equations that are not linear."""
-    found = []
+    found: list[Nonlinearity] = []
     for state, terms in result.equations.items():
         bent = [t for t in terms if not t.minor and t.term != "1" and t.term not in result.states]
         if bent and len(found) < _MOST_CURVES:
@@ -47,7 +47,7 @@ def nonlinearities(result: Result, signals: Signals) -> list[Nonlinearity]:
 
 def _nonlinearity(result: Result, signals: Signals, state: str, bent: list[Term]) -> Nonlinearity:
     states, terms = result.states, result.equations[state]
-    points, rates = _observed(result, signals)
+    points, rates, bump = _observed(result, signals)
     inside = sum_of(bent, states).symbols
     if len(inside) == 1:
         (across,) = inside
@@ -64,13 +64,12 @@ def _nonlinearity(result: Result, signals: Signals, state: str, bent: list[Term]
     )
     data = None
     if state in rates:
-        rate, smooth = rates[state]
         others = _values(sum_of([term for term in terms if term not in own], states), states, points)
-        data = np.array([_filtered(x, smooth), rate - _filtered(others, smooth)])
+        data = np.array([_filtered(x, bump), rates[state] - _filtered(others, bump)])
     found = Nonlinearity(
         f"The nonlinearity in d{state}/dt",
         (term_text(across), result.units.get(across, "")),
-        (f"d{state}/dt less its other terms", _rate_unit(result, state)),
+        (f"d{state}/dt less its other terms", rate_unit(result, state)),
         np.array([grid, curve]),
         data,
     )
@@ -99,8 +98,8 @@ def _as_diode(found: Nonlinearity, result: Result, state: str) -> Nonlinearity:
     )
 
 
-def _observed(result: Result, signals: Signals) -> tuple[Floats, dict[str, tuple[Floats, Floats]]]:
-    """Every state at every row; and where the samples give it, its derivative and the matching filter."""
+def _observed(result: Result, signals: Signals) -> tuple[Floats, dict[str, Floats], Floats]:
+    """Every state at every row; the derivatives that the samples give; and the filter to match them."""
     assert signals.twin is not None and signals.period is not None
     measured, finer = signals.samples.shape[1], signals.finer
     values = np.hstack([signals.samples, signals.twin[:, measured:]])
@@ -111,16 +110,17 @@ def _observed(result: Result, signals: Signals) -> tuple[Floats, dict[str, tuple
         for state, terms in result.equations.items()
         if len(terms) == 1 and terms[0].coefficient == 1 and terms[0].term in result.states[measured:]
     }
-    width = (_CHAIN_FILTER_WIDTH if chained else _FILTER_WIDTH) * signals.period * finer
+    width = _FILTER_WIDTH * signals.period * finer
     bump, slope = DerivativeFilter.of_width(round(width) | 1, signals.step / finer)
-    rates: dict[str, tuple[Floats, Floats]] = {}
+    rates: dict[str, Floats] = {}
     for column, state in enumerate(result.states):
         # In a jerk system the hidden states are derivatives of a measured one, so the samples give them too.
         if derived := chained.get(state, "") in rates:
-            points[:, column] = rates[chained[state]][0]
+            points = np.column_stack([_filtered(other, bump) for other in points.T])  # All smoothed alike.
+            points[:, column] = rates[chained[state]]
         if derived or column < measured:
-            rates[state] = _filtered(points[:, column], slope), bump
-    return points, rates
+            rates[state] = _filtered(points[:, column], slope)
+    return points, rates, bump
 
 
 def _filtered(column: Floats, taps: Floats) -> Floats:

@@ -63,7 +63,7 @@ def write_report(
     ]
     source = source or (result._origin.info.identity if result._origin else "")
     page = _PAGE.format(
-        title=escape(f"Equations of {source}" if source else "Equations of a circuit"),
+        title=escape(f"Circuit report: {source}" if source else "Circuit report"),
         version=version("labsync-hil"),
         date=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         body=result_html(result, *shown, _events(result), _settings(result), _model(result)),

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from html import escape
 
 from .._identification._result import Result
 from ._mathml import derivative_math, sum_math
-from ._result_text import _dynamics, _rate_unit, quantity_text
+from ._result_text import dynamics_rows, quantity_text, rate_unit
 
 # Scoped, and with no background or text colour of its own, so that it suits light and dark notebooks.
 _STYLE = """
@@ -70,7 +69,7 @@ def _equations(result: Result) -> str:
         return ""
     main, corrections = [], []
     for state, terms in result.equations.items():
-        unit = f'<span class="aside">{escape(_rate_unit(result, state))}</span>'
+        unit = f'<span class="aside">{escape(_typeset(rate_unit(result, state)))}</span>'
         major = sum_math([term for term in terms if not term.minor], result.states)
         main.append(f"<span>{derivative_math(state)}</span><span>{major}</span>{unit}")
         if minor := [term for term in terms if term.minor]:
@@ -84,15 +83,19 @@ def _equations(result: Result) -> str:
     return section("Equations", html) + section("Small corrections", small)
 
 
+def _typeset(text: str) -> str:
+    for plain, proper in ("ohm", "Ω"), ("^2", "²"), ("^3", "³"), ("-", "−"):
+        text = text.replace(plain, proper)
+    return text
+
+
 def _parameters(result: Result) -> list[tuple[str, str]]:
     rows = [
-        (name, quantity_text(quantity) + ("" if quantity.stderr else " (known)"))
+        (name, _typeset(quantity_text(quantity)) + ("" if quantity.stderr else " (known)"))
         for name, quantity in result.parameters.items()
     ]
     return rows + [(name, "not determined by the data") for name in result.undetermined]
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
-    """The text's rows, with each knot and equilibrium on a line of its own."""
-    rows = (line.partition("  ") for line in re.sub(r"\n +", " ", "\n".join(_dynamics(result))).split("\n"))
-    return [(name, re.sub(r", (?=\(|\w+ = )", "\n", text.strip())) for name, _, text in rows]
+    return [(name, "\n".join(items)) for name, items in dynamics_rows(result).items()]

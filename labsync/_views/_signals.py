@@ -20,6 +20,7 @@ from ._style import MEASURED, MODEL, label
 _SMOOTH_ROWS_PER_OSCILLATION = 40
 _TRACE_OSCILLATIONS, _TRACE_ROWS_WITHOUT_PERIOD = 12, 2000
 _MOST_DOTS = 12_000
+_UNLIKE = 0.7  # correlation
 
 
 @dataclass(frozen=True)
@@ -59,20 +60,21 @@ class Signals:
 
     def stretches(self, values: Floats, finer: int = 1) -> list[Floats]:
         """Each stretch's rows of `values`, interpolated to `finer` times as many."""
-        parts = [values[first:stop] for first, stop in pairwise(self.edges) if stop - first > 1]
-        if finer == 1:
-            return parts
-        return [np.column_stack([_finer(column, finer) for column in part.T]) for part in parts]
+        return [upsampled(values[first:stop], finer) for first, stop in pairwise(self.edges) if stop > first]
 
 
 def time_unit_of(info: SourceInfo) -> str:
     return "samples" if info.sample_interval_s is None else "s"
 
 
-def _finer(column: Floats, factor: int) -> Floats:
-    valid = np.isfinite(column)
-    values = interpolated(bridged(column), factor, 0) if valid.any() else np.nan
-    return np.where(np.repeat(valid, factor), values, np.nan)[: 1 - factor]
+def upsampled(rows: Floats, factor: int, lags: Floats | float = 0) -> Floats:
+    """With `factor - 1` more between each two rows, and lags (in rows) undone. NaN stays NaN."""
+    if factor == 1 or len(rows) < 2:
+        return rows
+    valid = np.isfinite(rows)
+    lagged = zip(np.where(valid.any(axis=0), rows, 0).T, np.broadcast_to(lags, rows.shape[1]), strict=True)
+    columns = [interpolated(bridged(column), factor, lag) for column, lag in lagged]
+    return np.where(np.repeat(valid, factor, axis=0), np.column_stack(columns), np.nan)[: 1 - factor]
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,8 @@ class Projection:
         if rows.shape[1] == 1 or len(rows) < 2:
             return cls(min(rows.shape[1] - 1, 1))
         with np.errstate(all="ignore"):
-            likeness = np.nan_to_num(np.abs(np.corrcoef(rows.T)[0, 1:]), nan=2)
-        return cls(1 + int(np.argmin(np.maximum(likeness, 0.7))))
+            likeness = np.nan_to_num(np.abs(np.atleast_2d(np.corrcoef(rows.T))[0, 1:]), nan=2)
+        return cls(1 + int(np.argmin(np.maximum(likeness, _UNLIKE))))
 
     def points(self, runs: Sequence[Floats], period: float | None) -> Floats:
         """The runs, of `period` rows an oscillation, end to end with NaN between them; shape (2, points)."""
@@ -144,8 +146,7 @@ def draw_traces(column: Sequence[Axes], signals: Signals) -> None:
             label="measured",
         )
         if signals.twin is not None:
-            twin = signals.twin[shown, channel]
-            twin = _finer(twin, signals.finer) if signals.finer > 1 and len(twin) > 1 else twin
+            twin = upsampled(signals.twin[shown, channel, None], signals.finer)
             axes.plot(np.linspace(0, times[-1], len(twin)), twin, color=MODEL, linewidth=1, label="twin")
         axes.set_xlim(0, max(times[-1], signals.step))
 

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter
 
-from .._cli._progress import printable
 from .._units import PREFIXES, with_prefix
+from ._printable import printable
 
 # Blue and orange stay apart for colour-blind readers, and in grey print.
 MEASURED, MODEL, EVENT = "#2a6fb0", "#e8710a", "#8e44ad"
@@ -68,8 +68,10 @@ def label(axis: Axis, name: str, unit: str = "") -> None:
 
 
 def tick_text(value: float) -> str:
-    text = f"{value:.7g}" if abs(value) < 1e6 else f"{value / 1e6:.7g}e6"
-    return text.replace("-", "−")
+    if not value or 1e-4 <= abs(value) < 1e6:
+        return f"{value:.7g}".replace("-", "−")
+    digits, _, exponent = f"{value:.6e}".partition("e")
+    return f"{float(digits):.7g}e{int(exponent)}".replace("-", "−")
 
 
 def remark(axes: Axes, text: str) -> None:

@@ -9,12 +9,12 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
-from .._cli._progress import notice
 from .._errors import LabsyncError
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Window:
         self._ending = f"Verdict: {result.verdict}" if result else ending, result
         if self._process.is_alive() and not self._dismissed:
             with suppress(KeyboardInterrupt):
-                notice("Close the window, or press Ctrl-C, to quit.")
+                print("Close the window, or press Ctrl-C, to quit.", file=sys.stderr)
                 while self._process.is_alive():
                     self._process.join(0.2)  # On Windows, Ctrl-C does not end a longer wait.
 
