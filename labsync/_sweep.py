@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -83,9 +83,8 @@ def sweep(
     The keywords are those of `identify`. Without a named model or a model file, each recording is first
     identified by itself, and then all are fitted with the terms that those results hold between them.
     """
-    pool = ThreadPoolExecutor(os.cpu_count()) if executor is None else None
-    with pool or nullcontext():
-        return run_sweep(sources, pool or executor, keywords, lambda _: None)  # type: ignore[arg-type]
+    with ThreadPoolExecutor(os.cpu_count()) if executor is None else nullcontext(executor) as pool:
+        return run_sweep(sources, pool, keywords, lambda _: None)
 
 
 def run_sweep(
@@ -107,19 +106,11 @@ def run_sweep(
     shared = {**keywords, "model": setting}
 
     def each(doing: str, jobs: Mapping[int, Mapping[str, Any]]) -> dict[int, Result | str]:
-        futures = {i: executor.submit(_identify, recordings[i], job) for i, job in jobs.items()}
         found: dict[int, Result | str] = {}
-        try:
-            for i, future in futures.items():
-                try:
-                    found[i] = future.result()
-                except Exception as fault:  # A worker that dies takes only its own recordings with it.
-                    found[i] = f"identifying it broke down ({fault!r})"
-                tell(f"{doing} {len(found)} of {len(futures)}: {names[i]}")
-        finally:
-            for future in futures.values():
-                if not future.done():
-                    future.cancel()
+        with closing(_outcomes(executor, [(recordings[i], job) for i, job in jobs.items()])) as finished:
+            for i, outcome in zip(jobs, finished, strict=True):
+                found[i] = outcome
+                tell(f"{doing} {len(found)} of {len(jobs)}: {names[i]}")
         return found
 
     outcomes = each("Identified", dict.fromkeys(range(len(names)), shared))
@@ -151,6 +142,26 @@ def _labelled(sources: Iterable[SourceLike] | Mapping[str, SourceLike]) -> tuple
         os.fspath(r) if isinstance(r, str | os.PathLike) else str(i) for i, r in enumerate(recordings, 1)
     ]
     return names, recordings
+
+
+def _outcomes(
+    executor: Executor, jobs: Sequence[tuple[SourceLike, Mapping[str, Any]]]
+) -> Generator[Result | str, None, None]:
+    """Each job's outcome, in order. Those that have not begun are cancelled if the caller stops."""
+    try:
+        futures = [executor.submit(_identify, *job) for job in jobs]
+    except BrokenExecutor as fault:
+        raise LabsyncError("a worker died, perhaps for lack of memory; use fewer with --jobs") from fault
+    try:
+        for future in futures:
+            try:
+                yield future.result()
+            except Exception as fault:
+                yield f"identifying it broke down ({fault!r})"
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
 
 
 def _identify(source: SourceLike, keywords: Mapping[str, Any]) -> Result | str:

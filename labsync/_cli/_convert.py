@@ -1,5 +1,6 @@
 """`labsync convert`."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -44,13 +45,14 @@ def convert(
     from .._models._python import sympy_source
 
     loaded = Model.load(model).with_values(known)
-    text = {
+    writers: dict[str, Callable[[], str]] = {
         "python": loaded.to_python,
         "sympy": lambda: sympy_source(system_of(loaded), symbolic),
         "latex": lambda: loaded.to_latex(symbolic=symbolic),
         "spice": lambda: loaded.to_spice("model" if name is None else name),
         "model": lambda: str(loaded),
-    }[form]()
+    }
+    text = writers[form]()
     if output is None:
         click.echo("\n".join(map(printable, text.splitlines())))
     else:

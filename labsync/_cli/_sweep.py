@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +63,10 @@ def sweep(
     from .._views._sweep_table import SweepTable
 
     workers = min(jobs or min(os.cpu_count() or 1, _MOST_DEFAULT_JOBS), len(sources))
-    # Not forked, as this process may already have threads.
-    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+    # Not forked, as this process may already have threads. Ctrl-C ends the workers without a traceback.
+    with ProcessPoolExecutor(
+        workers, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
+    ) as pool:
         found = run_sweep(sources, pool, keywords, notice)
     click.echo(json.dumps(found.to_dict()) if as_json else str(found))
     if table:
@@ -72,8 +75,11 @@ def sweep(
     if plot and verdicts == {"failed"}:
         notice(f"No equations were found, so {plot} was not written.")
     elif plot:
+        from .._views._style import styled
+
         try:
-            found.plot().savefig(plot, dpi=150)
+            with styled():
+                found.plot().savefig(plot, dpi=150)
         except OSError as fault:
             raise LabsyncError(f"cannot write {plot}: {fault.strerror}; choose another place") from fault
     return int("failed" in verdicts or (strict and "doubtful" in verdicts))

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import product as combinations
 
-from ._expression import ONE, ZERO, Expr, call, derivative, product, substitute, symbol, total
+from ._expression import ONE, ZERO, Expr, call, derivative, nodes, product, substitute, symbol, total
 from ._text import write
 
 # Past this many terms, or nodes in their coefficients, a product is reported as it was written.
@@ -35,10 +35,6 @@ def knot_of(term: Expr, states: Sequence[str]) -> tuple[str, Expr] | None:
     return None if line is None else (line[0], -line[2] / line[1])
 
 
-def _nodes(node: Expr) -> list[Expr]:
-    return [node, *(inner for part in node.parts for inner in _nodes(part))]
-
-
 def _line(node: Expr, states: frozenset[str]) -> tuple[str, Expr, Expr] | None:
     """(state, slope, intercept) when `node` is a straight line in one state."""
     inside = node.symbols & states
@@ -46,7 +42,7 @@ def _line(node: Expr, states: frozenset[str]) -> tuple[str, Expr, Expr] | None:
         return None
     (state,) = inside
     slope = derivative(node, state)
-    smooth = all(inner.kind != "sign" or state not in inner.symbols for inner in _nodes(node))
+    smooth = all(inner.kind != "sign" or state not in inner.symbols for inner in nodes(node))
     straight = smooth and state not in slope.symbols and slope != ZERO
     return (state, slope, substitute(node, {state: 0})) if straight else None
 
@@ -69,8 +65,8 @@ def _expand(node: Expr, states: frozenset[str]) -> _Sum:
 def _multiplied(node: Expr, sums: list[_Sum]) -> _Sum:
     result: _Sum = {frozenset(): ONE}
     for factor in sums:
-        nodes = len(factor) * _size(result) + len(result) * _size(factor)
-        if len(result) * len(factor) > _MOST_TERMS or nodes > _MOST_NODES:
+        size = len(factor) * _size(result) + len(result) * _size(factor)
+        if len(result) * len(factor) > _MOST_TERMS or size > _MOST_NODES:
             return {frozenset([(node, 1)]): ONE}
         result = _collected(
             [

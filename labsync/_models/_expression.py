@@ -78,6 +78,11 @@ class Expr:
         return Expr("power", (self,), exponent.value)
 
 
+def nodes(expression: Expr) -> list[Expr]:
+    """The expression and everything inside it."""
+    return [expression, *(inner for part in expression.parts for inner in nodes(part))]
+
+
 def number(value: float) -> Expr:
     return Expr("number", value=float(value))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from .._errors import LabsyncError
 from .._units import parse_number
+from ._expression import nodes
 from ._file import LARGEST_FILE, read_system, write_system
 from ._python import python_source
 from ._spice import subcircuit
@@ -83,7 +85,10 @@ class Model:
             names = ", ".join(self._system.parameters) or "none"
             raise LabsyncError(f"the model has no parameter {unknown[0]!r}; it has {names}")
         numbers = {name: parse_number(value, name) for name, value in values.items()}
-        return model_of(self._system.with_values(numbers)) if numbers else self
+        system = self._system.with_values(numbers)
+        if not all(math.isfinite(node.value) for each in system.equations_in(()) for node in nodes(each)):
+            raise LabsyncError("with these values an equation is infinite or undefined; check its divisions")
+        return model_of(system) if numbers else self
 
     def field(self, time: float, state: ArrayLike) -> Floats:
         """The time derivatives at `state`, of shape (states,) or (states, points), as `solve_ivp` wants them.

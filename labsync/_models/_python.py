@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ._expression import FUNCTIONS, Expr
+from ._expression import FUNCTIONS, Expr, nodes
 from ._file import unit_label
 from ._system import System
 from ._text import EXACT, identifiers, write
 
 
 def _functions(expressions: Iterable[Expr]) -> set[str]:
-    return {name for each in expressions for name in ({each.kind} & set(FUNCTIONS)) | _functions(each.parts)}
+    return {node.kind for each in expressions for node in nodes(each)} & set(FUNCTIONS)
 
 
 def _heading(system: System) -> str:
     states = ", ".join(state + unit_label(system, state) for state in system.states)
-    # As a comment's first lines, "coding: NAME" in a unit would set the file's encoding.
-    return f'"""Time derivatives, per {system.time_unit}."""\n\n# States: {states}'
+    unit = "second" if system.time_unit == "s" else "sample"
+    # Not on the first two lines, where "coding: NAME" in a unit would set the file's encoding.
+    return f'"""Time derivatives, per {unit}."""\n\n# States: {states}'
 
 
 def python_source(system: System) -> str:
@@ -41,11 +42,14 @@ def sympy_source(system: System, symbolic: bool) -> str:
     """A script that builds what `Model.to_sympy` returns."""
     formulas = system.equations if symbolic else system.equations_in(())
     names = [*system.states, *(system.parameters if symbolic else ())]
-    equations, values = identifiers(["equations", "values"], taken=names)
+    equations, values, constant = identifiers(["equations", "values", "Number"], taken=names)
     imported = ["symbols", *("Abs as abs" if f == "abs" else f for f in sorted(_functions(formulas)))]
+    texts = [write(f, EXACT) if f.symbols else f"{constant}({write(f, EXACT)})" for f in formulas]
+    if not all(formula.symbols for formula in formulas):
+        imported.append(f"Number as {constant}".removesuffix(" as Number"))
     lines = [_heading(system), f"from sympy import {', '.join(imported)}", ""]
     lines += [f"[{', '.join(names)}] = symbols({names}, real=True)", f"{equations} = {{"]
-    lines += [f"    {state}: {write(f, EXACT)}," for state, f in zip(system.states, formulas, strict=True)]
+    lines += [f"    {state}: {text}," for state, text in zip(system.states, texts, strict=True)]
     lines.append("}")
     if symbolic:
         pairs = ", ".join(f"{name}: {float(value)!r}" for name, value in system.parameters.items())

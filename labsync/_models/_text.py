@@ -7,6 +7,7 @@ import keyword
 import math
 import re
 import textwrap
+import threading
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -22,6 +23,9 @@ _LONGEST_QUOTE = 60
 # Differentiating and compiling recurse, and must stay within Python's limit.
 _DEEPEST = 80
 _TOO_DEEP = "the expression is nested too deeply, or has too many factors; simplify it"
+
+# Two threads inside catch_warnings, as in a sweep, could leave all warnings ignored.
+_PARSING = threading.Lock()
 
 _SHORTHANDS: dict[str, Callable[..., Expr]] = {
     "min": lambda a, b: (a + b - call("abs", a - b)) / 2,
@@ -39,7 +43,7 @@ def identifiers(names: Iterable[str], taken: Iterable[str] = ()) -> tuple[str, .
     for name in names:
         letters = "".join(c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name))
         stem = re.sub("_+", "_", letters).strip("_") or "x"
-        stem = stem if stem.isidentifier() else f"ch{stem}"
+        stem = stem if stem.isidentifier() else unicodedata.normalize("NFKC", f"ch{stem}")
         while stem in RESERVED or stem in found or stem in taken:
             stem += "_"
         found.append(stem)
@@ -57,7 +61,7 @@ def parse(text: str, names: Iterable[str] | Mapping[str, Expr]) -> Expr:
     if len(text) > LONGEST_TEXT:
         raise LabsyncError(f"the expression is longer than {LONGEST_TEXT} characters; shorten it")
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with _PARSING, warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text.strip().replace("^", "**"), mode="eval")
         return _convert(tree.body, meanings)
     except (SyntaxError, ValueError, OverflowError) as fault:

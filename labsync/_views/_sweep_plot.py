@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._cli._progress import printable
 from .._errors import LabsyncError
+from ._style import MEASURED, MODEL, label, literal, styled
 from ._sweep_table import parameter_units
 
 if TYPE_CHECKING:
@@ -18,9 +19,14 @@ if TYPE_CHECKING:
 
 _COLUMNS, _MOST_PANELS = 3, 60
 _MOST_TICKS, _LONGEST_LABEL = 16, 22
-_STYLES = {"trusted": {"color": "C0"}, "doubtful": {"color": "C1", "markerfacecolor": "white"}}
+_DOUBTFUL_REACH = 3
+_STYLES: dict[str, dict[str, Any]] = {
+    "trusted": {"color": MEASURED},
+    "doubtful": {"color": MODEL, "markerfacecolor": "white"},
+}
 
 
+@styled()
 def figure(sweep: Sweep) -> Figure:
     units = {
         name: unit
@@ -39,33 +45,38 @@ def figure(sweep: Sweep) -> Figure:
     for i, (name, unit) in enumerate(units.items()):
         axes = drawn.add_subplot(rows, columns, i + 1)
         _draw(axes, sweep, name)
-        axes.set_ylabel(f"{name} ({unit})" if unit else name, parse_math=False)
+        label(axes.yaxis, name, unit)
         lowest = i + columns >= len(units)
         shown = [labels[tick] if lowest else "" for tick in ticks]
-        axes.set_xticks(ticks, shown, rotation=40, ha="right", rotation_mode="anchor", parse_math=False)
+        axes.set_xticks(ticks, shown, rotation=40, ha="right", rotation_mode="anchor")
         axes.set_xlim(-0.5, len(labels) - 0.5)
     title = "Bars are one standard error."
     if any(result.verdict == "doubtful" for result in sweep.results):
-        title += " Open orange marks are doubtful, and may lie off the scale."
+        title += " Open orange marks are doubtful, and wild ones lie off the scale."
     drawn.suptitle(title, fontsize="medium")
     return drawn
 
 
 def _draw(axes: Axes, sweep: Sweep, name: str) -> None:
+    reach = math.inf
     for verdict, style in _STYLES.items():
         points = [
             (i, result.parameters[name].value, result.parameters[name].stderr)
             for i, result in enumerate(sweep.results)
             if result.verdict == verdict and name in result.parameters
         ]
-        if points:
-            places, values, errors = zip(*points, strict=True)
-            axes.errorbar(places, values, errors, fmt="o", markersize=4, capsize=3, label=verdict, **style)
-        # A periodic record's wild values must not flatten the trusted ones.
-        if verdict == "trusted" and len(points) > 1:
-            axes.margins(y=0.2)
+        if not points:
+            continue
+        places, values, errors = np.array(points).T
+        largest = float(np.max(np.abs(values) + errors))
+        if verdict == "trusted":
+            reach = _DOUBTFUL_REACH * largest
+        elif largest > reach:
+            # A periodic record's wild values must not flatten the trusted ones.
             axes.set_ylim(axes.get_ylim())
-    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
+        axes.errorbar(
+            places, values, errors, fmt="o", ms=4, capsize=3, markeredgewidth=1, label=verdict, **style
+        )
     axes.grid(alpha=0.25)
 
 
@@ -73,9 +84,9 @@ def _labels(sweep: Sweep) -> list[str]:
     """The names without the folder that they share."""
     paths = [PurePath(name) for name in sweep.names]
     together = len({path.parent for path in paths}) == 1
-    labels = [printable(path.name if together else str(path)) for path in paths]
+    labels = [path.name if together else str(path) for path in paths]
     labels = [text if len(text) <= _LONGEST_LABEL else f"...{text[3 - _LONGEST_LABEL :]}" for text in labels]
     return [
-        f"{text} (failed)" if result.verdict == "failed" else text
+        literal(f"{text} (failed)" if result.verdict == "failed" else text)
         for text, result in zip(labels, sweep.results, strict=True)
     ]

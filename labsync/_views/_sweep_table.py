@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._cli._progress import printable
-from .._models._model import system_of
+from .._models._model import NAMED, system_of
 from .._models._text import write
 from .._sessions._table_files import Arrays, Table
 from ._result_text import _WIDTH, _bullets, _wrapped, quantity_text
@@ -67,10 +67,10 @@ def sweep_text(sweep: Sweep) -> str:
     said = [result.notes for result in sweep.results if result.verdict != "failed"]
     notes = [printable(note) for note in said[0] if all(note in each for each in said)] if said else []
     if undetermined := dict.fromkeys(name for result in sweep.results for name in result.undetermined):
+        named = any(result.family in NAMED for result in sweep.results)
+        remedy = " Give a component that is the same in every file with --known." if named else ""
         notes = [note for note in notes if "cannot determine" not in note]
-        notes.append(
-            f"Where they are missing, the data cannot determine {', '.join(undetermined)}. See --known."
-        )
+        notes.append(f"In some or all files, the data cannot determine {', '.join(undetermined)}.{remedy}")
     sections.append(["Notes", *_bullets(notes)] if notes else [])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
