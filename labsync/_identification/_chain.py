@@ -73,7 +73,7 @@ def hum_pairs(names: Sequence[str]) -> dict[str, list[str]]:
 
 def implausible(values: Mapping[str, float], sampling: Sampling) -> set[str]:
     """Chain parameters at values that no instrument has, which must be standing in for terms."""
-    longest_lag = max(1 / sampling.decimation, sampling.period / 40)
+    longest_lag = max(1 / sampling.decimation, sampling.period / 100)
     lags = {name for name, value in values.items() if name.startswith("lag ") and abs(value) > longest_lag}
     return lags | ({AC_CORNER} if values.get(AC_CORNER, 0) < 0 else set())
 

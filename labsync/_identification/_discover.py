@@ -17,7 +17,7 @@ from ._loss import Noise
 from ._problem import Problem
 from ._refine import MEDIUM, SHORT, refine
 from ._residuals import misfit
-from ._select import inflation_at, select
+from ._select import select
 from ._subset import PENALTY, Rules
 from ._weak_form import WeakForm, first_track
 from ._wishes import Wishes
@@ -26,23 +26,18 @@ _RACE_OSCILLATIONS = 120
 # A family is not raced if the derivative filter leaves this many times more unexplained than for the best.
 _HOPELESS = 2.0
 _SCORE_PER_TERM = 0.01
-# Where no family is exact, a simpler one wins if it gives up less than this share of the signal.
-_SMALL_TWIN_ERROR = 0.01
-_SMALL_DERIVATIVE_ERROR = 0.06
+# Where no family is exact, a richer one has to cut the twin's error by this factor.
+_WORTH_RICHER = 2.0
 
 
 @dataclass(frozen=True)
 class Entrant:
-    """A library with the derivative filter's starting values.
-
-    `score` is lower for a better start, and `error` is the share of the derivatives that it misses.
-    """
+    """A library with the derivative filter's starting values. `score` is lower for a better start."""
 
     library: Library
     values: dict[str, float]
     lags: Floats
     score: float
-    error: float
 
     @property
     def choices(self) -> int:
@@ -93,8 +88,8 @@ def race(problem: Problem, wishes: Wishes) -> list[Finisher]:
 def _could_beat(entrant: Entrant, leader: Finisher) -> bool:
     behind = entrant.score - leader.entrant.score
     if leader.imperfect:
-        simpler = entrant.choices < leader.entrant.choices and entrant.error < _SMALL_DERIVATIVE_ERROR
-        return simpler or behind < np.log(_HOPELESS)
+        simpler = entrant.choices < leader.entrant.choices
+        return behind < np.log(_HOPELESS) + simpler * np.log(_WORTH_RICHER) * len(entrant.lags)
     if leader.fit.excess > 0:
         return behind < np.log(_HOPELESS)
     # The leader is down to the noise, so only a simpler model of another kind could do better.
@@ -115,15 +110,15 @@ def _first_fit(entrant: Entrant, problem: Problem, record: Record, wishes: Wishe
     fit = Fit(record, library.system(entrant.values), chain, free, Noise.guessed(record.sampling), track)
     rules = wishes.rules(library)
     rules = replace(rules, optional=(*rules.optional, *problem.open_lags()))
-    return select(refine(fit, [SHORT, MEDIUM], iterations=10), rules, rounds=3)
+    return select(refine(fit, [SHORT, MEDIUM], iterations=10), rules, rounds=3, thorough=False)
 
 
 def _beats(challenger: Finisher, holder: Finisher) -> bool:
     better, worse = sorted((challenger, holder), key=lambda each: each.unseen.deviance)
-    near = np.mean(worse.unseen.error**2 - better.unseen.error**2) < _SMALL_TWIN_ERROR**2
+    near = np.mean(np.log(worse.unseen.error / better.unseen.error)) < np.log(_WORTH_RICHER)
     if better.imperfect and near and worse.entrant.choices < better.entrant.choices:
         return worse is challenger
-    inflation = max(inflation_at(better.fit, final=True), better.fit.information.inflation())
+    inflation = better.fit.information.inflation()
     # The unseen part is the shorter, and its deviance is not flattered by the number of terms.
     price = PENALTY * inflation * len(better.unseen.record) / len(better.fit.record) / 2
     worth_it = worse.unseen.deviance - better.unseen.deviance > price * (better.fit.size - worse.fit.size)
@@ -152,8 +147,8 @@ def _entrants(problem: Problem, record: Record, wishes: Wishes) -> list[Entrant]
 
 
 def _entrant(weak: WeakForm, library: Library, rules: Rules, lags: Floats) -> Entrant:
-    values, score, error = weak.start(library, rules)
-    return Entrant(library, values, lags, score, error)
+    values, score = weak.start(library, rules)
+    return Entrant(library, values, lags, score)
 
 
 def _libraries(problem: Problem, weak: WeakForm) -> list[Library]:

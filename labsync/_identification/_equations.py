@@ -17,7 +17,7 @@ from ._result import Equations, Knot, Term
 
 _DIGITS = 8
 # A term whose part in its derivative is under this share is a correction, on a board that has such.
-_MINOR_SHARE = 0.05
+_MINOR_SHARE = 0.1
 _NO_POINT = np.empty((1, 0))
 
 
@@ -79,13 +79,14 @@ class EquationWriter:
         """The equations, with the terms that add little to their derivatives along `track` marked."""
         program = compile_program(self._terms(values), self._system.states, ())
         parts = evaluate(program, np.empty(0), track) * self._coefficients.values(values)
-        # Taken about its mean, since an offset in a channel would inflate a term's size; a constant has only that.
-        sizes = iter(np.where(np.ptp(parts, axis=0) > 0, parts.std(axis=0), np.abs(parts[0])))
-        derivatives = dict(zip(self._system.states, self._system.field(track).std(axis=0), strict=True))
+        rates = self._system.field(track)[:, [self._system.states.index(state) for state, *_ in self._rows]]
+        # A term is taken about its mean, which an offset would inflate. A constant matters in quiet spells.
+        constant = np.ptp(parts, axis=0) == 0
+        sizes = np.where(constant, np.abs(parts[0]), parts.std(axis=0))
+        against = np.where(constant, np.median(np.abs(rates), axis=0), rates.std(axis=0))
+        minor = iter((sizes < _MINOR_SHARE * against).tolist())
         return {
-            state: tuple(
-                replace(t, minor=bool(next(sizes) < _MINOR_SHARE * derivatives[state])) for t in terms
-            )
+            state: tuple(replace(term, minor=next(minor)) for term in terms)
             for state, terms in self.equations(values, covariance).items()
         }
 

@@ -61,7 +61,7 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
 
     fit = _uncentred(fit, library, wishes)
     optional = tuple(name for name in fit.free if name in rules.optional and name in fit.system.parameters)
-    fit = select(refine(fit), Rules(optional), final=fit.approximate)
+    fit = select(refine(fit), Rules(optional))
     used = [label_of(name) for name in fit.free if ":" in name]
     fit = with_allowance(refine(_compact(fit, problem, wishes)))
     return Found(fit, library.family_of(used), tuple(range(len(problem.channels))), outlier_count, lookalikes)
@@ -69,7 +69,7 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
 
 def _lookalikes(fit: Fit, rules: Rules, library: Library) -> tuple[str, ...]:
     """Terms that others could replace with no worse a fit."""
-    subsets, _ = subsets_at(fit, rules)
+    subsets = subsets_at(fit, rules)
     chosen = subsets.mask(fit.free)
     found = []
     for name, rival in subsets.rivals(chosen).items():

@@ -29,11 +29,13 @@ class Information:
     """A step d from `values` changes the loss by d'Hd - 2g'd, with H the `matrix` and g the `gradient`.
 
     `pieces[k]` is piece k's own share of the two, as the block matrix [[H, g], [g', .]].
+    `moves` says how the pieces' starts follow a step, as in `Shot.eliminate`.
     """
 
     names: tuple[str, ...]
     values: Floats
     pieces: Floats
+    moves: Floats | None = None
 
     @cached_property
     def _sum(self) -> Floats:

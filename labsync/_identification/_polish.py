@@ -8,7 +8,7 @@ import numpy as np
 
 from ._fit import Fit
 from ._information import inverse
-from ._refine import LONG, MEDIUM, SHORT, refine
+from ._refine import LONG, MEDIUM, SHORT, exactly_integrated, refine
 from ._residuals import misfit, outliers
 from ._select import select
 from ._subset import Rules
@@ -30,10 +30,10 @@ def polished(fit: Fit, rules: Rules) -> Fit:
     misfit over all the coefficients, so a board that the model only approximates keeps the shorter ones.
     """
     if not misfit(fit).any():
-        long = select(refine(fit, [LONG]), rules)
+        long = select(exactly_integrated(refine(fit, [LONG])), rules)
         if not misfit(long).any() and long.lost < 0.1 and _agrees_with_shorter_pieces(long):
             return long
-    return replace(select(fit, rules, final=True), approximate=True)
+    return replace(select(fit, rules), approximate=True)
 
 
 def _agrees_with_shorter_pieces(fit: Fit) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from ._shooting import Shooter, Shot
 SHORT, MEDIUM, LONG = 0.3, 1.0, 4.0
 _GROWTH = 1.6
 _FEWEST_STEPS, _MOST_STEPS = 24, 400  # of the integrator, per oscillation
+_INTEGRATOR_BIAS = 0.25  # standard errors
 _MOST_SET_ASIDE = 0.05
 
 
@@ -35,7 +36,29 @@ def linearise(fit: Fit, names: Sequence[str]) -> Information:
     """The information on `names` at `fit`, whether or not they are free in it."""
     shooter, pieces = fit.shooter(names), fit.pieces
     shot = shooter.shoot(shooter.values, fit.record, pieces, fit.track[pieces[:, 0]], fit.noise, fit.substeps)
-    return Information(shooter.names, shooter.values, shot.eliminate()[1][~_strays(shot.costs, pieces)])
+    moves, reduced = shot.eliminate()
+    return Information(shooter.names, shooter.values, reduced[~_strays(shot.costs, pieces)], moves)
+
+
+def exactly_integrated(fit: Fit) -> Fit:
+    """Halve the integrator's step until that no longer moves the estimates by a fair part of their errors."""
+    while 2 * fit.substeps * fit.record.sampling.period <= _MOST_STEPS:
+        finer = replace(fit, substeps=2 * fit.substeps)
+        information = linearise(finer, fit.free)
+        shift = information.gradient - fit.information.gradient
+        if shift @ inverse(information.matrix) @ shift < _INTEGRATOR_BIAS**2 * fit.size:
+            break
+        fit = refine(finer)
+    return fit
+
+
+def stepped(fit: Fit, information: Information, values: Mapping[str, float]) -> Fit:
+    """`fit` with other values, and its pieces' starts moved to suit; long pieces would fly off otherwise."""
+    assert information.moves is not None
+    step = np.array([values[name] for name in information.names]) - information.values
+    track = fit.track.copy()
+    track[fit.pieces[:, 0]] += information.moves[:, :, -1] - information.moves[:, :, :-1] @ step
+    return replace(fit.with_values(values), track=track)
 
 
 def _strays(costs: Floats, pieces: Ints) -> Mask:
@@ -105,6 +128,7 @@ class _Descent:
         missed = np.isnan(shot.track[:, :1]) & np.isfinite(fit.record.samples)
         residuals = np.where(missed, fit.record.sampling.survey.scale, self._residuals())
         track = np.where(np.isnan(shot.track), fit.track, shot.track)
+        moves, reduced = shot.eliminate()
         return replace(
             fit.with_values(dict(zip(self._shooter.names, self._values, strict=True))),
             track=track,
@@ -112,7 +136,7 @@ class _Descent:
             lost=1 - float(self._kept.mean()),
             deviance=deviance(residuals, fitted_noise(residuals, fit.record.sampling)),
             residuals=residuals,
-            information=Information(self._shooter.names, self._values, shot.eliminate()[1][self._kept]),
+            information=Information(self._shooter.names, self._values, reduced[self._kept], moves),
         )
 
     def _step(self) -> bool:
@@ -158,14 +182,14 @@ def _substeps(fit: Fit, shooter: Shooter, length: float) -> int:
     substeps = math.ceil(_FEWEST_STEPS / sampling.period)
     starts = fit.track[:: 1 + len(fit.track) // 37]
     rows, channels = sampling.rows(min(length, MEDIUM)) + 1, fit.record.samples.shape[1]
-    values, tolerance = shooter.values_in(fit.values), 0.1 if length > MEDIUM else 0.2
+    values = shooter.values_in(fit.values)
     coarse = shooter.run_free(values, starts, sampling.step, rows, substeps)[..., :channels]
     while substeps * sampling.period < _MOST_STEPS / 2:
         fine = shooter.run_free(values, starts, sampling.step, rows, 2 * substeps)[..., :channels]
         with np.errstate(all="ignore"):
             bounded = (np.abs(fine - sampling.survey.mean) < 50 * sampling.survey.scale).all(axis=(1, 2))
             errors = np.mean(((fine - coarse) / fit.noise.total) ** 2, axis=1)[bounded]
-            if not len(errors) or errors.mean(axis=0).max() < tolerance**2:
+            if not len(errors) or errors.mean(axis=0).max() < 0.2**2:
                 break
         substeps, coarse = 2 * substeps, fine
     return substeps

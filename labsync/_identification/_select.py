@@ -8,39 +8,34 @@ import numpy as np
 
 from ._chain import implausible
 from ._fit import Fit
-from ._refine import MEDIUM, linearise, refine
+from ._refine import MEDIUM, linearise, refine, stepped
 from ._residuals import misfit
 from ._subset import PENALTY, Rules, Subsets
 
-# On a real board every term becomes significant in the end. There a term is kept only if it removes this
-# share of the misfit, and in the final choice moves the twin by this share of the signal.
+# On a real board every term becomes significant in the end. There a term must remove this share of the misfit.
 _MISFIT_SHARE = 0.1
-_LEAST_EFFECT = 0.002
 
 
-def inflation_at(fit: Fit, final: bool = False) -> float:
+def misfit_inflation(fit: Fit) -> float:
     """By how much more than PENALTY a parameter must lower this fit's loss to be worth keeping."""
-    shares = misfit(fit)
-    worth = _MISFIT_SHARE * shares.sum()
-    if final and shares.any():
-        worth = max(worth, len(shares) * _LEAST_EFFECT**2 / np.mean(fit.error**2))
-    return max(1.0, float(worth * len(fit.record) / PENALTY))
+    return max(1.0, float(_MISFIT_SHARE * misfit(fit).sum() * len(fit.record) / PENALTY))
 
 
-def subsets_at(fit: Fit, rules: Rules, least_inflation: float = 1.0) -> tuple[Subsets, float]:
-    """The search among all that `rules` allow, linearised at `fit`, and the inflation that it assumes."""
+def subsets_at(fit: Fit, rules: Rules) -> Subsets:
+    """The search among all that `rules` allow, linearised at `fit`."""
     names = list(dict.fromkeys([*fit.free, *rules.optional]))
     information = fit.information if len(names) == len(fit.free) else linearise(fit, names)
-    inflation = max(information.inflation(np.isin(information.names, fit.free)), least_inflation)
-    return Subsets(information, inflation, rules), inflation
+    inflation = information.inflation(np.isin(information.names, fit.free))
+    return Subsets(information, max(inflation, misfit_inflation(fit)), rules)
 
 
-def select(fit: Fit, rules: Rules, rounds: int = 5, final: bool = False) -> Fit:
+def select(fit: Fit, rules: Rules, rounds: int = 5, thorough: bool = True) -> Fit:
     """The fit with just the significant ones among the optional parameters."""
     tried = {frozenset(fit.free)}
     for _ in range(rounds):
-        subsets, inflation = subsets_at(fit, rules, inflation_at(fit, final))
-        chosen = subsets.best(subsets.mask(fit.free), thorough=final or fit.length > MEDIUM)
+        subsets = subsets_at(fit, rules)
+        inflation = subsets.inflation
+        chosen = subsets.best(subsets.mask(fit.free), thorough)
         while (
             unlikely := implausible(subsets.values(chosen), fit.record.sampling)
             & set(rules.optional) - rules.banned
@@ -52,8 +47,13 @@ def select(fit: Fit, rules: Rules, rounds: int = 5, final: bool = False) -> Fit:
         if frozenset(free) in tried:
             break
         tried.add(frozenset(free))
-        trial = refine(replace(fit.with_values(subsets.values(chosen)), free=free))
-        if not _improves(trial, fit, inflation, rules):
+        trial = refine(replace(stepped(fit, subsets.information, subsets.values(chosen)), free=free))
+        accepted = _improves(trial, fit, inflation, rules)
+        if not accepted and fit.length > MEDIUM:
+            # One long piece that has taken a wrong turn at a saddle is enough to spoil the comparison.
+            trial = refine(replace(trial, track=fit.track), [MEDIUM, fit.length])
+            accepted = bool(np.all(trial.error < (1.002 + 20 / len(fit.record)) * fit.error))
+        if not accepted:
             # The quadratic misled. Fit the old and the new together, and choose again from there.
             both = tuple(dict.fromkeys([*fit.free, *free]))
             if len(both) == len(fit.free):

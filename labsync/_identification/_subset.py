@@ -32,6 +32,7 @@ class Subsets:
     """Searches among subsets of the parameters, on the quadratic that `information` gives for the loss."""
 
     def __init__(self, information: Information, inflation: float, rules: Rules) -> None:
+        self.information, self.inflation = information, inflation
         self.names = names = information.names
         diagonal = np.diag(information.matrix) / inflation
         self._seen = diagonal > 0

@@ -39,9 +39,8 @@ class Validation:
 def validate(fit: Fit, first_unseen: int) -> Validation:
     seen = refine(fit.part(0, first_unseen), iterations=3) if first_unseen else fit
     unseen = replace(fit.with_values(seen.values).part(first_unseen, len(fit.record)), free=())
-    # With hidden states, the start of a short piece has so much freedom that any model would follow.
-    channels = fit.record.samples.shape[1]
-    unseen = refine(unseen, [MEDIUM * min(len(fit.system.states) / channels, 2)])
+    # Along a single channel, a free start has so much freedom that most models follow for one oscillation.
+    unseen = refine(unseen, [MEDIUM * (1.5 if fit.record.samples.shape[1] == 1 else 1)])
     scale = fit.record.sampling.survey.scale
     imperfect = fit.approximate or bool(misfit(fit).any())
     noise = _noise(unseen, imperfect or bool(misfit(unseen).any()))

@@ -72,8 +72,8 @@ class WeakForm:
         result: Floats = np.mean(left**2, axis=0) + 1e-10 * np.var(self.derivatives, axis=0)
         return result
 
-    def start(self, library: Library, rules: Rules) -> tuple[dict[str, float], float, float]:
-        """The significant coefficients with their values, their score, and the share that they miss."""
+    def start(self, library: Library, rules: Rules) -> tuple[dict[str, float], float]:
+        """The significant coefficients with their values, and the log of what they leave unexplained."""
         design = self.smoothed(library.columns(self.points))
         design = np.nan_to_num(design, posinf=0, neginf=0)
         variances = self.unexplained(design) * self.windows / max(self.windows - design.shape[1], 1)
@@ -90,8 +90,7 @@ class WeakForm:
         values = subsets.values(chosen)
         total = np.sum(self.derivatives**2 / variances) + self.windows * np.log(variances).sum()
         kept = {name: values[name] for name, is_kept in zip(names, chosen, strict=True) if is_kept}
-        error = np.sqrt(np.mean(variances / np.var(self.derivatives, axis=0)))
-        return kept, (subsets.score(chosen) * _OVERLAP + total) / self.windows, float(error)
+        return kept, (subsets.score(chosen) * _OVERLAP + total) / self.windows
 
     def knots(self, linear: Library) -> list[tuple[Bend, ...]]:
         """The best places for one knot, two and so on, as long as each further one helps."""
