@@ -43,7 +43,7 @@ class LiveFigure:
 
     def __init__(self, figure: Figure, info: SourceInfo) -> None:
         self._figure, self._info, self._history = figure, info, History()
-        self._attractor = figure.add_axes((0.07, 0.5, 0.35, 0.39))
+        self._attractor = figure.add_axes((0.08, 0.5, 0.34, 0.39))
         grid = figure.add_gridspec(
             len(info.channels), left=0.51, right=0.975, bottom=0.5, top=0.89, hspace=0.15
         )
@@ -119,7 +119,7 @@ class LiveFigure:
             axes.remove()
         rows, columns = grid_shape(max(len(keys), 1), _COLUMNS)
         grid = self._figure.add_gridspec(
-            rows, columns, left=0.07, right=0.975, bottom=0.06, top=0.375, wspace=0.36, hspace=0.2 * rows
+            rows, columns, left=0.08, right=0.975, bottom=0.06, top=0.375, wspace=0.36, hspace=0.2 * rows
         )
         self._panels = {key: self._figure.add_subplot(grid[number]) for number, key in enumerate(keys)}
         label_lowest(list(self._panels.values()), columns)

@@ -62,11 +62,11 @@ def live_signals(blocks: Sequence[Block], info: SourceInfo, equations: Equations
     used = record.channels(columns)
     trials = [_synchronised(system, used, signals.finer, lags) for lags in multiplexed_lags(used, _LAG_STEPS)]
     samples, twin = record.samples.copy(), np.full(record.samples.shape, np.nan)
-    samples[:, columns], twin[:, columns] = min(trials, key=lambda trial: _mismatch(*trial, used))
+    samples[:, columns], twin[:, columns] = min(trials, key=lambda trial: _mismatch(used, *trial))
     return replace(signals, samples=samples, twin=twin)
 
 
-def _mismatch(samples: Floats, twin: Floats, record: Record) -> float:
+def _mismatch(record: Record, samples: Floats, twin: Floats) -> float:
     return float(np.nansum(np.abs(samples - twin) / np.maximum(record.sampling.survey.scale, 1e-300)))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -84,9 +85,7 @@ def _equations(result: Result) -> str:
 
 
 def _typeset(text: str) -> str:
-    for plain, proper in ("ohm", "Ω"), ("^2", "²"), ("^3", "³"), ("-", "−"):
-        text = text.replace(plain, proper)
-    return text
+    return re.sub(r"ohm$", "Ω", text).replace("^2", "²").replace("^3", "³").replace("-", "−")
 
 
 def _parameters(result: Result) -> list[tuple[str, str]]:
@@ -98,4 +97,4 @@ def _parameters(result: Result) -> list[tuple[str, str]]:
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
-    return [(name, "\n".join(items)) for name, items in dynamics_rows(result).items()]
+    return [(name, _typeset("\n".join(items))) for name, items in dynamics_rows(result).items()]

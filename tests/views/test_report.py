@@ -93,6 +93,13 @@ def test_the_diode_curve_and_its_dots_are_the_true_current(chua):
     assert axes.get_ylabel() == "diode current (mA)"
 
 
+def test_with_no_component_known_the_diode_curve_is_in_volts(chua):
+    ratios = replace(chua, parameters={"RC1": chua.parameters["RC1"]})
+    (axes, volts), (_, amperes) = lines_of(ratios, "nonlinearity"), lines_of(chua, "nonlinearity")
+    np.testing.assert_allclose(volts["fitted"], amperes["fitted"] * [1, 1800])
+    assert axes.get_ylabel() == "R × diode current (V)"
+
+
 def test_the_dots_do_not_follow_a_wrong_curve(chua):
     wrong = tuple(
         replace(t, coefficient=2 * t.coefficient) if "abs" in t.term else t for t in chua.equations["v1"]
