@@ -1,0 +1,191 @@
+"""The paper's method, block by block."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._conditioning._conditioner import Conditioner
+from .._conditioning._record import Stretch
+from .._conditioning._reservoir import Reservoir
+from .._errors import LabsyncError
+from .._identification._diagnosis import obstacles, silence
+from .._identification._equations import EquationWriter
+from .._identification._intake import Intake
+from .._identification._result import Estimate, Result
+from .._identification._settings import Settings
+from .._models._system import System
+from .._source import Block, SourceInfo
+from ._adaptation import Adaptation
+from ._basis import basis_of
+from ._feed import Feed, columns_of, state_columns
+from ._history import History, Moment
+from ._judgement import DIVERGED, judged
+from ._tuning import Extras, Tuning
+
+_CHECKPOINT_ROWS = 512
+_SILENT_SAMPLES = 2**13
+# Estimates are noted so often in each averaging time 1/nu, but at most once an oscillation.
+_NOTED_PER_MEMORY = 10
+# A live run lasts between so many noted estimates; the paper's Table I ran for 50 averaging times.
+_SHORTEST_RUN, _LONGEST_RUN = 10 * _NOTED_PER_MEMORY, 50 * _NOTED_PER_MEMORY
+_LEAST_SECONDS_BETWEEN_ESTIMATES = 0.004
+
+
+class PaperEstimator:
+    """An `Estimator`. The loop takes every row; a conditioned record is kept only to judge its outcome by."""
+
+    def __init__(self, info: SourceInfo, settings: Settings, extras: Extras | None = None) -> None:
+        self._settings, self._extras, self._info = settings, extras or Extras(), info
+        self._states = state_columns(info.channels)
+        channels = tuple(info.channels[c] for c in self._states)
+        self._intake = Intake(replace(info, channels=channels), settings)
+        names = self._intake.blank(0).states
+        self._basis = basis_of(settings, [replace(c, name=n) for c, n in zip(channels, names, strict=True)])
+        self._decimation = settings.decimation or 1
+        self._extras.check(self._basis.system, settings, self._intake.interval * self._decimation)
+        period = None if settings.period is None else settings.period / self._intake.interval
+        self._conditioner = Conditioner(len(channels), self._intake.interval, period, settings.decimation)
+        self._feed = Feed(info.channels, [self._states[c] for c in self._basis.columns], self._decimation)
+        self._reservoir: Reservoir | None = None
+        self._course: _Course | None = None
+        self._next_checkpoint = _CHECKPOINT_ROWS
+        self.samples = 0
+        self.finished = False
+        self.estimate: Estimate | None = None
+
+    def update(self, block: Block, on_twin: Callable[[int, Floats], object] | None = None) -> list[Estimate]:
+        if block.samples.shape[1:] != (count := len(self._info.channels),):
+            raise LabsyncError(
+                f"a block has the shape {block.samples.shape}; give (rows, {count}), a column a channel"
+            )
+        estimates: list[Estimate] = []
+        while len(block) and not self.finished:
+            # The loop starts and stops at set row counts, so that the size of blocks does not matter.
+            deciding = self._course is None or self._settings.until_settled
+            count = self._next_checkpoint - self.samples if deciding else len(block)
+            head, block = block.rows(0, count), block.rows(count)
+            self.samples += len(head)
+            self._keep(self._conditioner.feed(columns_of(head, self._states)))
+            ready = self._feed.take(head)
+            due = deciding and self.samples == self._next_checkpoint
+            if due and self._course is None and self._reservoir is not None:
+                ready = self._begin()
+            estimates += self._follow(ready, on_twin)
+            if due:
+                sampling = self._conditioner.sampling
+                self._next_checkpoint += _CHECKPOINT_ROWS * (sampling.decimation if sampling else 1)
+                self.finished = self._settings.until_settled and self._has_seen_enough()
+        self.estimate = estimates[-1] if estimates else self.estimate
+        return estimates
+
+    def _keep(self, stretches: list[Stretch]) -> None:
+        for stretch in stretches:
+            assert self._conditioner.sampling is not None
+            self._reservoir = self._reservoir or Reservoir(self._conditioner.sampling)
+            self._reservoir.add(stretch)
+
+    def _begin(self) -> list[Stretch]:
+        conditioner, basis = self._conditioner, self._basis
+        assert self._reservoir is not None and conditioner.raw_survey is not None
+        problem, rails, _ = self._intake.problem(self._reservoir.record(), conditioner)
+        tuning, columns = Tuning.of(self._settings, self._extras, problem.record), list(basis.columns)
+        if self._extras.gains is None and not basis.linear and not obstacles(problem):
+            basis = basis.scaled_to(problem.record)
+        adaptation = Adaptation(basis, tuning, self._extras, self._feed.derivative_columns)
+        self._course = _Course(adaptation, self._decimation, problem.timed)
+        survey = replace(conditioner.raw_survey, noise=conditioner.raw_survey.noise[columns])
+        survey = replace(survey, scale=tuning.scale[columns])
+        return self._feed.open(survey, rails[:, columns], self.samples - conditioner.idle_rows)
+
+    def _follow(
+        self, stretches: list[Stretch], on_twin: Callable[[int, Floats], object] | None = None
+    ) -> list[Estimate]:
+        course = self._course
+        return [found for each in stretches for found in course.follow(each, on_twin)] if course else []
+
+    def _has_seen_enough(self) -> bool:
+        if (course := self._course) is None:
+            survey = self._conditioner.raw_survey
+            silent = survey is not None and survey.period is None
+            return silent and self.samples >= _SILENT_SAMPLES and self._intake.may_give_up(self.samples)
+        history = course.history
+        return (
+            course.adaptation.diverged
+            or history.count >= _LONGEST_RUN
+            or (history.count >= _SHORTEST_RUN and not history.improving)
+        )
+
+    def _flushed(self) -> PaperEstimator:
+        """A copy that has taken the rows held back, so that asking does not change what later blocks give."""
+        ended = copy.deepcopy(self, {id(self._basis): self._basis})
+        ended._keep(ended._conditioner.flush())
+        if ended._course is None and ended._reservoir is not None:
+            ended._follow(ended._begin())
+        ended._follow(ended._feed.flush())
+        return ended
+
+    def averaged_system(self) -> System | None:
+        """The model with its time-averaged parameters, unjudged; None if there are none."""
+        course = self._flushed()._course
+        if course is None or course.adaptation.diverged or (average := course.history.average()) is None:
+            return None
+        basis = course.adaptation.basis
+        return basis.system.with_values(dict(zip(basis.free, average.values.tolist(), strict=True)))
+
+    def result(self) -> Result:
+        ended, intake = self._flushed(), self._intake
+        conditioner, course = ended._conditioner, ended._course
+        if course is None or ended._reservoir is None:
+            blank = intake.blank(self.samples)
+            return replace(blank, reasons=(silence(conditioner.raw_survey, blank.states, self.samples),))
+        record = ended._reservoir.record()
+        problem, _, at_rails = intake.problem(record, conditioner)
+        result = judged(problem, intake.blank(self.samples, problem), course.adaptation, course.history)
+        left_out = intake.left_out(conditioner, self.samples, at_rails / len(record))
+        # Unless asked to, the loop averages no samples together: only the verdict's record is decimated.
+        notes = [n for n in intake.notes(conditioner) if self._decimation > 1 or "averaged into one" not in n]
+        return replace(result, reasons=(*result.reasons, *left_out), notes=(*notes, *result.notes))
+
+
+class _Course:
+    """Runs the adaptation, and notes its estimates at even intervals."""
+
+    def __init__(self, adaptation: Adaptation, decimation: int, timed: bool) -> None:
+        tuning, basis = adaptation.tuning, adaptation.basis
+        self.adaptation, self.history, self._decimation = adaptation, History(), decimation
+        self._writer = EquationWriter(basis.system, basis.free)
+        interval = max(tuning.period, 1 / (_NOTED_PER_MEMORY * tuning.forgetting))
+        self._interval = self._until_noted = tuning.rows(interval)
+        self._published_every = 1 + int(_LEAST_SECONDS_BETWEEN_ESTIMATES / interval) if timed else 1
+        self._reported_divergence = False
+
+    def follow(self, stretch: Stretch, on_twin: Callable[[int, Floats], object] | None) -> list[Estimate]:
+        adaptation, estimates = self.adaptation, []
+        while len(stretch.samples) and not self._reported_divergence:
+            head, stretch = stretch.split(self._until_noted, self._decimation)
+            path = adaptation.follow(head)
+            if on_twin is not None:
+                on_twin(head.position, path)
+            self._until_noted -= len(path)
+            if not self._until_noted:
+                self._until_noted = self._interval
+                estimates += self._note(stretch.position)
+        return estimates
+
+    def _note(self, position: int) -> list[Estimate]:
+        adaptation = self.adaptation
+        if adaptation.diverged:
+            self._reported_divergence = True
+            return [Estimate(position, {}, np.inf, DIVERGED)]
+        moment = Moment(position, adaptation.values, adaptation.twin, adaptation.take_sync_error())
+        self.history.add(moment)
+        if self.history.count % self._published_every:
+            return []
+        # One estimate has no fluctuation to take a standard error from.
+        unknown = np.full((len(moment.values),) * 2, np.nan)
+        return [Estimate(position, self._writer.equations(moment.values, unknown), moment.sync_error)]
