@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +20,7 @@ from ._identification._verdict import TRUSTED_EXCESS
 from ._identify import SessionChoice, open_run
 from ._loop import Run, stop_on_signals
 from ._mismatch import Mismatch, mismatch
-from ._models._model import Model, as_model, system_of
+from ._models._model import Model, as_model, model_of, system_of
 from ._models._system import System, check_in_seconds
 from ._open import SourceLike, open_source
 from ._source import Source
@@ -107,10 +107,10 @@ class Trial:
         self._tolerance = parse_number(tolerance, "the tolerance")
         if not 0 < self._tolerance < 1:
             raise LabsyncError(f"the tolerance is {tolerance}; give a share of the signal, such as 0.01")
-        self._model = as_model(model).with_values(known)
-        self._system = system_of(self._model)
+        self._system = system_of(as_model(model).with_values(known))
         self._time_scale = None if (name := _time_scale(self._system)) in known else name
         self._held = {name: v for name, v in self._system.parameters.items() if name != self._time_scale}
+        self._model = model_of(replace(self._system, fixed=frozenset(self._held)))
 
     @contextmanager
     def run_on(
@@ -127,7 +127,7 @@ class Trial:
                 check_in_seconds(self._system, "the source")
             elif self._system.time_unit == "s" and not self._time_scale:
                 raise LabsyncError("the model is in seconds and the source has no time base; give --rate")
-            with open_run(opened, model=self._model, known=self._held, method="default", **keywords) as run:
+            with open_run(opened, model=self._model, known={}, method="default", **keywords) as run:
                 yield run
 
     def judge(self, result: Result) -> Check:

@@ -72,7 +72,7 @@ def _times(duration: float | None, rate: float | None, period: float | None, uni
     if rate is None:
         natural = _ROWS_PER_OSCILLATION / period if period else _ROWS_WITHOUT_OSCILLATION / duration
         # Rows in samples can only be numbered, so they are the record's own.
-        rate = float(f"{natural:.1g}") if unit == "s" else 1.0
+        rate = float(f"{natural:.2g}") if unit == "s" else 1.0
     if not _FEWEST_ROWS <= duration * rate <= _MOST_ROWS:
         raise LabsyncError(
             f"a duration of {duration:g} at a rate of {rate:g} makes {duration * rate:.3g} rows; "

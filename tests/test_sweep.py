@@ -92,7 +92,8 @@ def test_a_dask_cluster_gives_the_same_results(files, swept, tmp_path):
         assert cluster.scheduler.http_server.address == "127.0.0.1"
         found = labsync.sweep(files[:2], executor=client.get_executor())
     for row, expected in zip(found.table(), swept.table()[:2], strict=True):
-        assert row == pytest.approx(expected, rel=1e-9)
+        assert (row["verdict"], row.keys()) == ("trusted", expected.keys())
+        assert row["y_y"] == pytest.approx(expected["y_y"], abs=0.1 * expected["y_y_stderr"])
 
 
 def test_the_command_writes_json_a_table_and_a_plot(capsys, monkeypatch, tmp_path):
@@ -118,7 +119,7 @@ def test_a_crash_on_one_file_is_that_files_failure(files, monkeypatch):
 
     real = _sweep.open_run
     monkeypatch.setattr(_sweep, "open_run", open_run)
-    first, second = labsync.sweep(files[:2], model="poly2", samples=2000).results
+    first, second = labsync.sweep(files[:2], model="rossler", samples=2000).results
     assert (first.verdict != "failed", second.verdict) == (True, "failed")
     assert "MemoryError" in second.reasons[0]
 

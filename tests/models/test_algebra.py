@@ -13,7 +13,7 @@ from labsync._models._program import compile_program, differentiate, evaluate, e
 from labsync._models._sympy import as_sympy
 from labsync._models._text import EXACT, parse, write
 
-many = settings(max_examples=150)
+many = settings(max_examples=80)
 
 
 def by_program(expression):

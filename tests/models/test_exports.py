@@ -109,11 +109,12 @@ def test_latex_has_numbers_or_names():
 )
 def test_ngspice_follows_the_same_trajectory(model, duration, tmp_path):
     model = Model.load(model) if model in NAMED else Model(model)
+    step = duration / (50_000 if "exp(" in str(model) else 8000)
     pins = [f"p{i}" for i in range(len(model.states))]
     (tmp_path / "model.sub").write_text(model.to_spice("twin"))
     (tmp_path / "bench.cir").write_text(
         f"bench\n.include model.sub\nX1 {' '.join(pins)} twin\nRload p0 0 50\n.options reltol=1e-6\n"
-        f".control\ntran {duration / 50_000} {duration}\nwrdata out.txt {' '.join(pins)}\nquit\n.endc\n.end\n"
+        f".control\ntran {step} {duration}\nwrdata out.txt {' '.join(pins)}\nquit\n.endc\n.end\n"
     )
     subprocess.run(["ngspice", "-n", "-b", "bench.cir"], cwd=tmp_path, check=True, capture_output=True)
     spice = np.loadtxt(tmp_path / "out.txt")

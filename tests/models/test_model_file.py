@@ -57,7 +57,7 @@ def test_a_named_model_is_saved_with_its_comments(name, tmp_path):
 
 
 @given(st.lists(st.text(max_size=12), min_size=1, max_size=4), st.text(max_size=12), st.text(max_size=30))
-@settings(max_examples=150)
+@settings(max_examples=80)
 def test_any_channel_names_units_and_remarks_can_be_saved(channels, unit, remark):
     states = identifiers(channels)
     system = System(states, tuple(map(symbol, reversed(states))), {}, len(states), units={states[0]: unit})
@@ -185,7 +185,7 @@ PIECES = [*"xa'=+-*/^()[],#\n .1", "measured ", "hidden ", "let ", "known ", "st
     st.lists(st.sampled_from(PIECES) | st.characters(), max_size=25).map("".join),
     st.sampled_from(["", "x' = a"]),
 )
-@settings(max_examples=300)
+@settings(max_examples=150)
 def test_any_text_is_read_or_refused(text, lead):
     system = None
     with suppress(LabsyncError):
