@@ -45,7 +45,8 @@ def _upper_rail(values: Floats, step: float, noise: float) -> float:
         return np.inf
     _, counts = np.unique(values[~at_rail], return_counts=True)
     piled_up = at_rail.sum() > 4 * counts[-4:].mean()
-    # A signal that rests on its last code creeps on to it; a clipped one runs into it.
-    arrivals = np.abs(np.diff(values))[at_rail[1:] != at_rail[:-1]]
-    creeps = np.quantile(arrivals, 0.75) < 1.5 * step and noise < step
+    # A signal that comes to rest creeps on to its last value, or off it; a clipped one runs into it.
+    moves, crossings = np.abs(np.diff(values)), np.diff(at_rail.astype(int))
+    gentlest = min(np.median(moves[crossings == way]) if way in crossings else np.inf for way in (1, -1))
+    creeps = gentlest < max(1.5 * step * (noise < step), 1e-4 * np.ptp(values))
     return float(rail) if piled_up and not creeps else np.inf

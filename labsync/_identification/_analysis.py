@@ -80,15 +80,7 @@ def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> 
             f"{found.outliers} outlying sample{'s were' if found.outliers > 1 else ' was'} left out of the fit."
         )
     reasons += chain_notes(fit.chain, problem.names, sampling, problem.timed)
-    evidence = Evidence(
-        fit.record,
-        blank._evidence.tuning,
-        fit.track,
-        fit.residuals,
-        run.paths,
-        validation.forecast,
-        validation,
-    )
+    evidence = Evidence(fit.record, blank._evidence.tuning, fit, validation, run.paths)
     sync_error = float(np.sqrt(np.mean(validation.error**2)))
     result = replace(
         blank, reasons=tuple(reasons), sync_error=sync_error, notes=found.notes, _evidence=evidence

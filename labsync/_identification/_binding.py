@@ -62,6 +62,8 @@ def pairings(system: System, channels: Sequence[Channel]) -> list[Pairing]:
     count = min(len(names), len(states))
     named = [(c, states.index(name)) for c, name in enumerate(names) if name in states]
     found = [Pairing(*zip(*named, strict=True))] if len({s for _, s in named}) == len(named) == count else []
+    if found and len(names) == len(states):
+        return found
     if len(names) <= len(states):
         orders = (
             sorted(permutations(range(len(states)), count), key=max)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .._arrays import Floats
 from .._conditioning._record import Record
+from ._fit import Fit
 from ._validation import Validation
 
 
@@ -16,15 +17,26 @@ class Evidence:
     tuning: the period, noise, decimation and so on that the run used, by their names in `Settings`.
 
     The rest is None where no model could be fitted.
-    track: the twin's states at the record's rows. residuals: samples less twin, the chain allowed for.
     free_run: the model on its own; shape (runs, rows, states), with no run if it left the attractor.
-    forecast: the error of a forecast that is one, two, ... rows old, as a share of the signal.
     """
 
     record: Record
     tuning: Mapping[str, float | tuple[float, ...]]
-    track: Floats | None = None
-    residuals: Floats | None = None
-    free_run: Floats | None = None
-    forecast: Floats | None = None
+    fit: Fit | None = None
     validation: Validation | None = None
+    free_run: Floats | None = None
+
+    @property
+    def track(self) -> Floats | None:
+        """The twin's states at the record's rows."""
+        return self.fit.track if self.fit else None
+
+    @property
+    def residuals(self) -> Floats | None:
+        """The samples less the twin, the measuring chain allowed for."""
+        return self.fit.residuals if self.fit else None
+
+    @property
+    def forecast(self) -> Floats | None:
+        """The error of a forecast that is one, two, ... rows old, as a share of the signal."""
+        return self.validation.forecast if self.validation else None

@@ -14,7 +14,7 @@ from .._conditioning._record import Sampling
 # Beyond so many deviations a residual counts by its size and not its square (Huber's loss).
 _TAIL = 3.0
 # No board is modelled better than this share of its signal, and the integrator would have to be.
-_LEAST_NOISE = 2e-4
+_LEAST_NOISE = 5e-4
 
 
 class Noise(NamedTuple):

@@ -184,7 +184,7 @@ def _substeps(fit: Fit, shooter: Shooter, length: float) -> int:
     rows, channels = sampling.rows(min(length, MEDIUM)) + 1, fit.record.samples.shape[1]
     values = shooter.values_in(fit.values)
     coarse = shooter.run_free(values, starts, sampling.step, rows, substeps)[..., :channels]
-    while substeps * sampling.period < _MOST_STEPS / 2:
+    while substeps * sampling.period < _MOST_STEPS / 4:
         fine = shooter.run_free(values, starts, sampling.step, rows, 2 * substeps)[..., :channels]
         with np.errstate(all="ignore"):
             bounded = (np.abs(fine - sampling.survey.mean) < 50 * sampling.survey.scale).all(axis=(1, 2))

@@ -2,15 +2,44 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._arrays import Floats, Ints, Mask
 from ._fit import Fit
 
-_FEWEST_WINDOWS, _MOST_WINDOWS = 30, 800
+_FEWEST_WINDOWS, _MOST_WINDOWS = 30, 1100
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _OUTLIER = 6.0
+
+
+class _Windows(NamedTuple):
+    """Short windows along a fit: the residual in each, the error in the vector field, and its nearest other."""
+
+    rows: int
+    residual: Floats
+    field_error: Floats
+    partners: Ints
+
+
+def _windows(fit: Fit) -> _Windows | None:
+    sampling, channels = fit.record.sampling, fit.residuals.shape[1]
+    half = sampling.rows(0.15)
+    middles = np.arange(half, len(fit.track) - half, max(half, len(fit.track) // _MOST_WINDOWS))
+    piece = fit.pieces[np.searchsorted(fit.pieces[:, 0], middles, side="right") - 1]
+    middles = middles[(middles - half >= piece[:, 0]) & (middles + half < piece[:, 1])]
+    if len(middles) < _FEWEST_WINDOWS:
+        return None
+    offsets = np.arange(-half, half + 1)
+    residuals = np.nan_to_num(fit.residuals[middles[:, None] + offsets])
+    level = residuals.mean(axis=1)
+    # How the residual grows, less the growth that the model itself explains.
+    growth = residuals.swapaxes(1, 2) @ offsets / (offsets @ offsets * sampling.step)
+    slopes = fit.system.jacobian(fit.track[middles])[:, :channels, :channels]
+    error = growth - np.einsum("wij,wj->wi", slopes, level)
+    return _Windows(len(offsets), level, error, _nearest(fit.track[middles], middles / sampling.period))
 
 
 def misfit(fit: Fit) -> Floats:
@@ -18,30 +47,31 @@ def misfit(fit: Fit) -> Floats:
 
     Zero unless the error recurs when the circuit returns to the same state. Noise of any colour does not.
     """
-    sampling, channels = fit.record.sampling, fit.residuals.shape[1]
-    half = sampling.rows(0.15)
-    hop = max(half, len(fit.track) // _MOST_WINDOWS)
-    middles = np.concatenate([np.arange(first + half, stop - half, hop) for first, stop in fit.pieces])
-    if len(middles) < _FEWEST_WINDOWS:
-        return np.zeros(channels)
-    middles = middles[:: 1 + len(middles) // (2 * _MOST_WINDOWS)]
-    offsets = np.arange(-half, half + 1)
-    rows = middles[:, None] + offsets
-    residuals = np.nan_to_num(fit.residuals)
-    # The error in the vector field: how the residual grows, less the growth that the model itself explains.
-    slopes = fit.system.jacobian(fit.track[middles])[:, :channels, :channels]
-    level = residuals[rows].mean(axis=1)
-    growth = residuals[rows].swapaxes(1, 2) @ offsets / (offsets @ offsets * sampling.step)
-    error = growth - np.einsum("wij,wj->wi", slopes, level)
-    partners = _nearest(fit.track[middles], middles / sampling.period)
+    if (windows := _windows(fit)) is None:
+        return np.zeros(fit.residuals.shape[1])
     # Rounding recurs too, where a signal rests between two codes.
     dithered = fit.noise.rounding == 0
-    shares = np.maximum(_recurring(error, partners), _recurring(level, partners)) * dithered
-    if not shares.any():
-        return shares
-    white = np.median(np.diff(residuals, axis=0) ** 2, axis=0) / (2 * _MEDIAN_SQUARE)
-    smooth = 1 - np.minimum(white, sampling.survey.noise**2) / fit.noise.total**2
-    result: Floats = np.maximum(smooth, shares / (2 * half + 1)) * dithered
+    shares = np.maximum(*(_recurring(x, windows.partners) for x in (windows.field_error, windows.residual)))
+    if not (shares * dithered).any():
+        return np.zeros(len(shares))
+    white = np.median(np.diff(np.nan_to_num(fit.residuals), axis=0) ** 2, axis=0) / (2 * _MEDIAN_SQUARE)
+    smooth = 1 - np.minimum(white, fit.record.sampling.survey.noise**2) / fit.noise.total**2
+    result: Floats = np.maximum(smooth, shares / windows.rows) * dithered
+    return result
+
+
+def field_misfit(fit: Fit) -> Floats:
+    """For each channel, the recurring error in its derivative, as a share of that derivative.
+
+    A twin can stay close to the samples though its equations are far off, since the errors average out.
+    """
+    channels = fit.residuals.shape[1]
+    if (windows := _windows(fit)) is None:
+        return np.zeros(channels)
+    error = np.nan_to_num(windows.field_error)
+    recurring = np.mean(error * error[windows.partners], axis=0) * (_recurring(error, windows.partners) > 0)
+    rates = fit.system.field(fit.track[:: 1 + len(fit.track) // 5000])[:, :channels]
+    result: Floats = np.sqrt(np.maximum(recurring, 0)) / np.maximum(rates.std(axis=0), 1e-300)
     return result
 
 

@@ -42,7 +42,7 @@ class Shot:
         n = self.track.shape[1]
         own, cross = self.moments[:, :n, :n].copy(), self.moments[:, :n, n:]
         diagonal = np.einsum("pii->pi", own)
-        diagonal += (damping + 1e-10) * diagonal + 1e-12 * diagonal.mean(axis=0) + 1e-300
+        diagonal += (damping + 1e-13) * diagonal + 1e-15 * diagonal.mean(axis=0) + 1e-300
         moves = np.linalg.solve(own, cross)
         return moves, self.moments[:, n:, n:] - cross.swapaxes(1, 2) @ moves
 

@@ -17,8 +17,7 @@ from ._binding import Binding
 from ._twin import run_free
 
 _ROWS = 12_000
-# A single scroll is much smaller than a double one, and the model's own values may give either.
-_SIZE_FACTORS = (1.0, 1.9, 0.55)
+_SIZE_FACTORS = (1.0, 1.6, 0.6)
 
 
 @dataclass(frozen=True)
@@ -62,16 +61,24 @@ def starts(
         return
     states = list(binding.pairing.states)
     direct = [c for c in range(len(states)) if c not in binding.gains]
-    size = (
-        np.exp(np.mean(np.log(measured.scale / orbit.points.std(axis=0)[states])[direct])) if direct else 1.0
-    )
     periods = np.nan_to_num(measured.periods, nan=record.sampling.period) * record.sampling.step
     speed = np.median(orbit.periods[states] / periods)
-    stretches = [({**system.parameters, **known}, np.ones(len(system.states)))] if 1 / 3 < speed < 3 else []
-    for factor in _SIZE_FACTORS if direct else (1.0,):
-        stretches.append(_stretched(system, known, orbit, speed, {states[c]: size * factor for c in direct}))
-    for (values, sizes), signs in product(stretches, product((1, -1), repeat=min(len(binding.gains), 3))):
-        points = (orbit.points * sizes)[:, binding.order]
+    stretches = []
+    if 1 / 3 < speed < 3:
+        stretches.append((orbit.points, {**system.parameters, **known}, np.ones(len(system.states))))
+    # The circuit may sit on one scroll of the model's two.
+    upper = orbit.points[:, 0] > orbit.points[:, 0].mean()
+    views = [(orbit.points, factor) for factor in _SIZE_FACTORS] + [
+        (orbit.points[h], 1) for h in (upper, ~upper)
+    ]
+    for points, factor in views if direct else views[:1]:
+        ratios = (measured.scale / points.std(axis=0)[states])[direct]
+        sizes = {states[c]: factor * float(np.exp(np.log(ratios).mean())) for c in direct}
+        stretches.append((points, *_stretched(system, known, orbit, speed, sizes)))
+    for (own_points, values, factors), signs in product(
+        stretches, product((1, -1), repeat=min(len(binding.gains), 3))
+    ):
+        points = (own_points * factors)[:, binding.order]
         chain = {}
         for (c, name), sign in zip(binding.gains.items(), (*signs, *[1] * len(binding.gains)), strict=False):
             chain[name] = sign * measured.scale[c] / points[:, c].std()

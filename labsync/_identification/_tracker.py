@@ -15,13 +15,15 @@ from ._equations import EquationWriter
 from ._finish import Found
 from ._fit import Fit
 from ._follower import Follower, default_coupling
+from ._loss import deviance
 from ._problem import Problem
 from ._refine import MEDIUM, SHORT, refine
+from ._residuals import misfit
 from ._result import Equations, Estimate
 from ._sliding import SlidingEstimates
 
 # All in oscillations. Updates grow rarer while nothing changes; the follower calls for one when it does.
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _WINDOW = 3, 800, 12
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _WINDOW, _KEPT = 3, 800, 12, 48
 _STEADY_PER_INTERVAL = 25
 _PATIENCE = 40
 # A change is announced as a step when it moves a derivative by this share.
@@ -58,8 +60,10 @@ class Tracker:
         information = fit.information.matrix[own, own] / self._inflation
         memory = None if settings.forgetting is None else 1 / (settings.forgetting * period)
         self._sliding = SlidingEstimates(values, information, fit.record.oscillations, memory)
+        # An inexact model, or one held by a single channel, fits any few oscillations better than the whole.
+        self._easily_flattered = bool(misfit(fit).any()) or len(self._columns) == 1
         self._surprising = 3 * len(names) + 30
-        self._recent = Recent(sampling.rows(_WINDOW), sampling)
+        self._recent = Recent(sampling.rows(_KEPT), sampling)
         self._rows = self._updated = self._steady_since = self._last_good = 0
         self._due = sampling.rows(_SHORTEST_INTERVAL)
         self._suspicion: _Suspicion | None = None
@@ -80,7 +84,7 @@ class Tracker:
         if self._columns != list(range(samples.shape[1])):
             samples = np.ascontiguousarray(samples[:, self._columns])
         states, alarmed = self._follower.follow(stretch._replace(samples=samples))
-        kept = slice(max(len(states) - self._sampling.rows(_WINDOW), 0), len(states))
+        kept = slice(max(len(states) - self._sampling.rows(_KEPT), 0), len(states))
         tail = stretch.split(kept.start, self._sampling.decimation)[1]
         self._recent.add(tail._replace(samples=np.hstack([samples[kept], states[kept]])))
         self._rows += len(states)
@@ -92,7 +96,7 @@ class Tracker:
         """Refit to the latest rows, and return what there is to announce."""
         elapsed, self._updated = self._rows - self._updated, self._rows
         self.stepped_rows_ago, event, sliding = None, "", self._sliding
-        record, states = self._latest(elapsed)
+        record, states = self._latest(min(elapsed, self._sampling.rows(_WINDOW)))
         matrix, gradient = self._linearise(record, states)
         surprise = sliding.surprise(matrix, gradient, sliding.covariance)
         if self._suspicion is None and surprise > self._surprising:
@@ -100,7 +104,7 @@ class Tracker:
         # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
         weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
         sliding.add(weight * matrix, weight * gradient, record.oscillations, elapsed / self._sampling.period)
-        if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_WINDOW - 1):
+        if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_WINDOW - 2):
             event, self._suspicion = self._confirm(self._suspicion), None
         self._follower.retune(sliding.values)
         self._equations = self._written()
@@ -132,23 +136,43 @@ class Tracker:
         return total[:-1, :-1], total[:-1, -1]
 
     def _confirm(self, before: _Suspicion) -> str:
-        """Fit the rows since the suspected step afresh. If they do call for other values, adopt those."""
-        old = self._fit
-        record, states = self._latest(self._rows - before.row)
-        system = old.with_values(dict(zip(old.free, before.values, strict=True))).system
-        new = refine(Fit(record, system, old.chain, old.free, old.noise, states), [2 * SHORT, MEDIUM])
-        if new.lost > 0.3 or np.any(new.error > 2 * old.error):
+        """Fit the rows since the suspected step by themselves, and again with the rows before them."""
+        record, states = self._latest(self._sampling.rows(_KEPT))
+        since = max(len(record) - (self._rows - before.row), 0)
+        record = replace(record, edges=np.union1d(record.edges, [since]))
+        after = self._refitted(record.part(since, len(record)), states[since:], before.values)
+        if after.lost > 0.3 or np.any(after.error > 2 * self._fit.error):
             return ""
-        matrix = new.information.matrix / max(self._inflation, new.information.inflation())
-        change = new.information.values - before.values
-        if self._sliding.surprise(matrix, matrix @ change, before.covariance) < 2 * self._surprising:
+        inflation = max(self._inflation, after.information.inflation())
+        matrix = after.information.matrix / inflation
+        gradient = matrix @ (after.information.values - before.values)
+        if self._sliding.surprise(matrix, gradient, before.covariance) < 2 * self._surprising:
             return ""
-        self._sliding.restart(before.values, matrix, matrix @ change, record.oscillations)
+        if self._easily_flattered:
+            held = self._refitted(after.record, after.track, before.values, free=())
+            if np.all(held.error < 2 * self._fit.error):
+                return ""
+        both = self._refitted(record, states, before.values)
+        costs = [deviance(residuals, after.noise) for residuals in (both.residuals[since:], after.residuals)]
+        if (costs[0] - costs[1]) / inflation < self._surprising and np.all(both.error < 1.1 * after.error):
+            # One set of values suits both, so the estimate was poor, as when a scroll is first visited.
+            matrix = both.information.matrix / inflation
+            self._sliding.restart(both.information.values, matrix, 0 * gradient, record.oscillations)
+            return ""
+        self._sliding.restart(before.values, matrix, gradient, after.record.oscillations)
         self._last_good = self._rows
-        if replace(old, track=new.track).field_change(before.values, self._sliding.values) < _LEAST_STEP:
+        if after.field_change(before.values, self._sliding.values) < _LEAST_STEP:
             return ""
         self.stepped_rows_ago = self._rows - before.row
         return _step_in_words(before.equations, self._written())
+
+    def _refitted(
+        self, record: Record, states: Floats, values: Floats, free: tuple[str, ...] | None = None
+    ) -> Fit:
+        old = self._fit
+        system = old.with_values(dict(zip(old.free, values, strict=True))).system
+        fit = Fit(record, system, old.chain, old.free if free is None else free, old.noise, states)
+        return refine(fit, [2 * SHORT, MEDIUM])
 
 
 def _step_in_words(before: Equations, after: Equations) -> str:

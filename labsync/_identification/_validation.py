@@ -10,7 +10,7 @@ from .._arrays import Floats
 from ._fit import Fit
 from ._information import inverse
 from ._refine import MEDIUM, refine
-from ._residuals import misfit
+from ._residuals import field_misfit, misfit
 
 HORIZON_ERROR = 0.1
 _FORECAST_OSCILLATIONS = 30
@@ -22,6 +22,7 @@ class Validation:
     """Errors are per channel, as shares of the channel's deviation.
 
     error: the twin's, over one oscillation at a time. excess: the part of it that is not noise.
+    field_error: the recurring error in each channel's derivative, as a share of that derivative.
     forecast: the median error, noise apart, of a free run that is one, two, ... rows old.
     horizon: the oscillations after which that passes HORIZON_ERROR; `beyond` if it had not by the end.
     drift: the largest change between the record's halves, as a share of a derivative; 0 if not significant.
@@ -30,6 +31,7 @@ class Validation:
     error: Floats
     excess: Floats
     imperfect: bool
+    field_error: Floats
     forecast: Floats
     horizon: float
     beyond: bool
@@ -49,7 +51,10 @@ def validate(fit: Fit, first_unseen: int) -> Validation:
     late = np.flatnonzero(forecast > HORIZON_ERROR)
     horizon = (late[0] if len(late) else len(forecast)) / fit.record.sampling.period
     excess = np.sqrt(np.maximum(error**2 - 1.1 * noise**2, 0)) / scale
-    return Validation(error / scale, excess, imperfect, forecast, float(horizon), not len(late), _drift(fit))
+    field_error = field_misfit(fit) * imperfect
+    return Validation(
+        error / scale, excess, imperfect, field_error, forecast, float(horizon), not len(late), _drift(fit)
+    )
 
 
 def _rms(residuals: Floats, typical: Floats) -> Floats:

@@ -16,10 +16,11 @@ from ._result import Equations, Verdict
 from ._validation import Validation
 
 # The twin's error beyond the noise, as a share of the signal, up to which a model is trusted or of use.
-TRUSTED_EXCESS, USEFUL_EXCESS = 0.04, 0.15
+TRUSTED_EXCESS, USEFUL_EXCESS = 0.03, 0.15
 _TRUSTED_OSCILLATIONS = 30
 _TRUSTED_ROWS_PER_OSCILLATION = 4.5
 _TRUSTED_HORIZON = 1.0
+_TRUSTED_FIELD_ERROR = 0.04
 _TRUSTED_DRIFT = 0.02
 _MOST_MAIN_TERMS = 5  # per equation, on average, in a model that is only approximate
 
@@ -40,8 +41,10 @@ class Case:
 
 
 def judge(case: Case) -> tuple[Verdict, list[str]]:
-    findings = [*_of_the_twin(case), *_of_the_record(case)]
-    if not any(verdict == "failed" for verdict, _ in findings):
+    of_the_twin = list(_of_the_twin(case))
+    findings = [*of_the_twin, *_of_the_record(case)]
+    # Once the twin misses, faults in its dynamics and terms follow from that, and tell the user nothing more.
+    if not of_the_twin:
         findings += [*_of_the_dynamics(case), *_of_the_terms(case)]
     if not findings:
         return "trusted", [_commendation(case.validation)]
@@ -51,11 +54,7 @@ def judge(case: Case) -> tuple[Verdict, list[str]]:
 
 def _commendation(validation: Validation) -> str:
     excess = float(validation.excess.max())
-    closeness = (
-        f"to within {excess:.1%} of the signal"
-        if validation.imperfect or excess > 0.005
-        else "down to the noise"
-    )
+    closeness = f"to within {excess:.1%} of the signal" if excess > 0.001 else "down to the noise"
     return (
         f"On samples it was not fitted to, the twin synchronises {closeness} and forecasts "
         f"{'over ' if validation.beyond else ''}{validation.horizon:.1f} oscillations ahead; run free, it stays on the attractor."
@@ -69,7 +68,7 @@ def _of_the_twin(case: Case) -> Iterator[Finding]:
     # Rough values of a model that the user vouches for are of use; rough terms of our own choosing are not.
     useful = USEFUL_EXCESS * (0.5 if case.guessed else 2 if case.found.reported else 1)
     # A guess from a short list, with states that nobody saw, has to fit much better to be believed.
-    if excess <= TRUSTED_EXCESS / (4 if case.guessed else 1) and fit.lost < 0.1:
+    if excess <= TRUSTED_EXCESS / (2 if case.guessed else 1) and fit.lost < 0.1:
         return
     verdict: Verdict = "doubtful" if excess <= useful and fit.lost < 0.3 else "failed"
     yield (
@@ -93,7 +92,7 @@ def _of_the_twin(case: Case) -> Iterator[Finding]:
             verdict,
             "A state is missing: chaos needs three. Probe another, or describe the circuit in a model file.",
         )
-    elif not validation.drift > _TRUSTED_DRIFT:
+    elif validation.drift <= _TRUSTED_DRIFT or excess >= USEFUL_EXCESS:
         yield (
             verdict,
             "A state may be missing, or a nonlinearity is not in this family of terms. Probe every capacitor "
@@ -119,7 +118,7 @@ def _of_the_record(case: Case) -> Iterator[Finding]:
             "doubtful",
             f"The record is too short to test the model well: {record.oscillations:.0f} oscillations. Record 100 or more.",
         )
-    if case.validation.drift > _TRUSTED_DRIFT:
+    if case.validation.drift > _TRUSTED_DRIFT and case.validation.excess.max() < USEFUL_EXCESS:
         yield (
             "doubtful",
             f"The circuit drifts: its equations change by {case.validation.drift:.0%} between the halves of the "
@@ -156,6 +155,12 @@ def _of_the_dynamics(case: Case) -> Iterator[Finding]:
 
 
 def _of_the_terms(case: Case) -> Iterator[Finding]:
+    if (field_error := case.validation.field_error).max() > _TRUSTED_FIELD_ERROR:
+        yield (
+            "doubtful",
+            f"The equation for {case.problem.names[field_error.argmax()]} is off by {field_error.max():.0%} in a "
+            "way that recurs, so a term has the wrong form. Try another --model, or a model file.",
+        )
     if lookalikes := case.found.lookalikes:
         yield (
             "doubtful",

@@ -68,7 +68,11 @@ def _search(problem: Problem, options: list[tuple[str, System, Pairing]]) -> _Tr
     best: _Trial | None = None
     for name, system, pairing in options:
         for trial in _first_looks(problem, name, system, pairing)[:_STARTS_TRIED]:
-            trial = replace(trial, fit=refine(trial.fit, _stages(trial.fit), iterations=15))
+            first, second = _stages(trial.fit)
+            fit = refine(trial.fit, [first], iterations=12)
+            if best is not None and _badness(fit) > 0.7 * _badness(best.fit):
+                continue
+            trial = replace(trial, fit=refine(fit, [second], iterations=15))
             if best is None or _badness(trial.fit) < _badness(best.fit):
                 best = trial
             if _badness(best.fit) < _CONVINCING:

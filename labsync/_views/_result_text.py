@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from .._identification._result import Quantity, Result, Term
 from .._units import with_prefix
+from ._printable import printable
 
 _WIDTH = 100
 
@@ -64,7 +65,7 @@ def _wrapped(head: str, parts: Sequence[str]) -> list[str]:
 def _bullets(sentences: Sequence[str]) -> list[str]:
     indents = {"initial_indent": "  - ", "subsequent_indent": "    "}
     return [
-        textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)
+        textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)
         for text in sentences
     ]  # type: ignore[arg-type]
 
@@ -77,14 +78,18 @@ def rate_unit(result: Result, state: str) -> str:
     return f"{unit}/{result.time_unit}"
 
 
+def _derivative(state: str) -> str:
+    return f"d({state})/dt" if state.startswith("d") else f"d{state}/dt"
+
+
 def _equations(result: Result) -> list[str]:
     if not result.equations:
         return []
     lines = [f"Equations ({result.family}; standard errors in the last digits)"]
-    width = max(map(len, result.states))
+    width = max(len(_derivative(state)) for state in result.states)
     for state, terms in result.equations.items():
         parts = [*sum_parts([term for term in terms if not term.minor]), f"  [{rate_unit(result, state)}]"]
-        lines += _wrapped(f"  {f'd{state}/dt':<{width + 4}} =", parts)
+        lines += _wrapped(f"  {_derivative(state):<{width}} =", parts)
     return lines
 
 
@@ -92,16 +97,15 @@ def _corrections(result: Result) -> list[str]:
     lines = []
     for state, terms in result.equations.items():
         if minor := [term for term in terms if term.minor]:
-            lines += _wrapped(f"  to d{state}/dt:", sum_parts(minor))
+            lines += _wrapped(f"  to {_derivative(state)}:", sum_parts(minor))
     return ["Small corrections", *lines] if lines else []
 
 
 def quantity_text(quantity: Quantity) -> str:
     """`10.02(3) nF`."""
-    _, _, unit = with_prefix(quantity.value, quantity.unit).partition(" ")
-    power = (
-        3 * math.floor(math.log10(abs(float(f"{quantity.value:.3g}"))) / 3) if unit != quantity.unit else 0
-    )
+    size = max(abs(quantity.value), 10 * quantity.stderr if math.isfinite(quantity.stderr) else 0)
+    _, _, unit = with_prefix(size, quantity.unit).partition(" ")
+    power = 3 * math.floor(math.log10(float(f"{size:.3g}")) / 3) if unit != quantity.unit else 0
     return f"{uncertain(quantity.value / 10**power, quantity.stderr / 10**power)} {unit}".strip()
 
 
