@@ -54,8 +54,11 @@ class Identifier:
 
     def _begin(self, channels: Sequence[str | Channel]) -> Estimator:
         described = tuple(each if isinstance(each, Channel) else Channel(str(each)) for each in channels)
-        self._estimator = make_estimator(SourceInfo(described, self._interval), self._settings)
+        self._estimator = self._estimator_for(SourceInfo(described, self._interval))
         return self._estimator
+
+    def _estimator_for(self, info: SourceInfo) -> Estimator:
+        return make_estimator(info, self._settings)
 
     @property
     def samples(self) -> int:

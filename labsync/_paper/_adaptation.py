@@ -77,7 +77,7 @@ class Adaptation:
         if coupling is None:
             coupling = tuning.coupling * np.eye(len(system.states), system.measured)
         if extras.gains is not None:
-            gains, weights = np.array(extras.gains, float)[self.basis.kinds()], np.ones(system.measured)
+            gains, weights = extras.gains[self.basis.kinds()], np.ones(system.measured)
         else:
             gains = np.full(
                 len(self.basis.free), _RELATIVE_GAIN * tuning.forgetting if self._descends else np.inf
@@ -109,7 +109,8 @@ class Adaptation:
             f"nu = {tuning.forgetting:.3g}",
             f"alpha = {tuning.clamp:.3g}",
         ]
-        return f"{', '.join(parts)} and {f'T = {tuning.filter_width:.3g}' if self.filters else 'measured derivatives'}"
+        derivatives = f"T = {tuning.filter_width:.3g}" if self.filters else "measured derivatives"
+        return f"{', '.join(parts)} and {derivatives}"
 
     @property
     def values(self) -> Floats:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays import Floats
 from .._conditioning._record import Record
 from .._errors import LabsyncError
 from .._identification._binding import Binding, bind, pairings
@@ -25,7 +26,7 @@ from .._source import Channel
 
 @dataclass(frozen=True)
 class Basis:
-    """`system` has the channels `columns` for its first states. `written` and `binding` are None for a family."""
+    """The channels `columns` are the first states of `system`. A family has no `written` or `binding`."""
 
     system: System
     family: str
@@ -38,6 +39,10 @@ class Basis:
         """The parameters that are adapted: only those in a measured state's equation have a potential."""
         used = frozenset[str]().union(*(f.symbols for f in self.system.equations[: self.system.measured]))
         return tuple(name for name in self.system.parameters if name in used - self.system.fixed)
+
+    def system_at(self, values: Floats) -> System:
+        """The model with these values for its `free` parameters."""
+        return self.system.with_values(dict(zip(self.free, values.tolist(), strict=True)))
 
     def slopes(self) -> dict[tuple[int, int], Expr]:
         """dF'/dparameter, by equation and parameter."""
@@ -98,7 +103,7 @@ class Basis:
 
 
 def _is_straight(slope: Expr, state: str, states: Sequence[str]) -> bool:
-    """Whether `slope` grows at a constant rate with `state`. A step has a rate of zero, and is not straight."""
+    """Whether `slope` grows at a constant rate with `state`. A step, whose rate is zero, does not."""
     rate = derivative(slope, state)
     return state not in slope.symbols or (rate.symbols.isdisjoint(states) and rate != ZERO)
 

@@ -18,7 +18,7 @@ from .._identification._equations import EquationWriter
 from .._identification._intake import Intake
 from .._identification._result import Estimate, Result
 from .._identification._settings import Settings
-from .._models._system import System
+from .._models._model import Model, fitted_model
 from .._source import Block, SourceInfo
 from ._adaptation import Adaptation
 from ._basis import basis_of
@@ -26,6 +26,8 @@ from ._feed import Feed, columns_of, state_columns
 from ._history import History, Moment
 from ._judgement import DIVERGED, judged
 from ._tuning import Extras, Tuning
+
+TwinWatcher = Callable[[int, Floats], object]
 
 _CHECKPOINT_ROWS = 512
 _SILENT_SAMPLES = 2**13
@@ -39,8 +41,15 @@ _LEAST_SECONDS_BETWEEN_ESTIMATES = 0.004
 class PaperEstimator:
     """An `Estimator`. The loop takes every row; a conditioned record is kept only to judge its outcome by."""
 
-    def __init__(self, info: SourceInfo, settings: Settings, extras: Extras | None = None) -> None:
+    def __init__(
+        self,
+        info: SourceInfo,
+        settings: Settings,
+        extras: Extras | None = None,
+        on_twin: TwinWatcher | None = None,
+    ) -> None:
         self._settings, self._extras, self._info = settings, extras or Extras(), info
+        self._on_twin = on_twin
         self._states = state_columns(info.channels)
         channels = tuple(info.channels[c] for c in self._states)
         self._intake = Intake(replace(info, channels=channels), settings)
@@ -58,7 +67,7 @@ class PaperEstimator:
         self.finished = False
         self.estimate: Estimate | None = None
 
-    def update(self, block: Block, on_twin: Callable[[int, Floats], object] | None = None) -> list[Estimate]:
+    def update(self, block: Block) -> list[Estimate]:
         if block.samples.shape[1:] != (count := len(self._info.channels),):
             raise LabsyncError(
                 f"a block has the shape {block.samples.shape}; give (rows, {count}), a column a channel"
@@ -75,7 +84,7 @@ class PaperEstimator:
             due = deciding and self.samples == self._next_checkpoint
             if due and self._course is None and self._reservoir is not None:
                 ready = self._begin()
-            estimates += self._follow(ready, on_twin)
+            estimates += self._follow(ready)
             if due:
                 sampling = self._conditioner.sampling
                 self._next_checkpoint += _CHECKPOINT_ROWS * (sampling.decimation if sampling else 1)
@@ -102,11 +111,9 @@ class PaperEstimator:
         survey = replace(survey, scale=tuning.scale[columns])
         return self._feed.open(survey, rails[:, columns], self.samples - conditioner.idle_rows)
 
-    def _follow(
-        self, stretches: list[Stretch], on_twin: Callable[[int, Floats], object] | None = None
-    ) -> list[Estimate]:
+    def _follow(self, stretches: list[Stretch]) -> list[Estimate]:
         course = self._course
-        return [found for each in stretches for found in course.follow(each, on_twin)] if course else []
+        return [found for each in stretches for found in course.follow(each, self._on_twin)] if course else []
 
     def _has_seen_enough(self) -> bool:
         if (course := self._course) is None:
@@ -122,20 +129,23 @@ class PaperEstimator:
 
     def _flushed(self) -> PaperEstimator:
         """A copy that has taken the rows held back, so that asking does not change what later blocks give."""
-        ended = copy.deepcopy(self, {id(self._basis): self._basis})
+        ended = copy.copy(self)
+        ended._on_twin = None
+        ended = copy.deepcopy(ended)
         ended._keep(ended._conditioner.flush())
         if ended._course is None and ended._reservoir is not None:
             ended._follow(ended._begin())
         ended._follow(ended._feed.flush())
         return ended
 
-    def averaged_system(self) -> System | None:
+    def averaged_model(self) -> Model | None:
         """The model with its time-averaged parameters, unjudged; None if there are none."""
         course = self._flushed()._course
         if course is None or course.adaptation.diverged or (average := course.history.average()) is None:
             return None
-        basis = course.adaptation.basis
-        return basis.system.with_values(dict(zip(basis.free, average.values.tolist(), strict=True)))
+        timed, remark = self._info.sample_interval_s is not None, "By the paper's method, and not tested."
+        system = course.adaptation.basis.system_at(average.values)
+        return fitted_model(system, course.adaptation.twin, timed, [remark])
 
     def result(self) -> Result:
         ended, intake = self._flushed(), self._intake
@@ -164,7 +174,7 @@ class _Course:
         self._published_every = 1 + int(_LEAST_SECONDS_BETWEEN_ESTIMATES / interval) if timed else 1
         self._reported_divergence = False
 
-    def follow(self, stretch: Stretch, on_twin: Callable[[int, Floats], object] | None) -> list[Estimate]:
+    def follow(self, stretch: Stretch, on_twin: TwinWatcher | None) -> list[Estimate]:
         adaptation, estimates = self.adaptation, []
         while len(stretch.samples) and not self._reported_divergence:
             head, stretch = stretch.split(self._until_noted, self._decimation)

@@ -1,4 +1,4 @@
-"""The rows that the paper's loop takes: every one, at the source's own rate, with measured derivatives beside."""
+"""The rows that the paper's loop takes: all of them, at the source's rate, with any measured derivatives."""
 
 from __future__ import annotations
 

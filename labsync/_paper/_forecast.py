@@ -19,7 +19,8 @@ def forecast(system: System, runs: Floats, rate: float) -> tuple[Floats, float]:
     """The mean of |x1 - x1'| / rho1 at each row of `runs`, and the time at which it reaches 10 %."""
     if runs.ndim != 3 or runs.shape[2] != len(system.states) or not runs.size or not np.isfinite(runs).all():
         raise LabsyncError(
-            f"the runs have the shape {runs.shape}; give finite numbers of shape (starts, rows, {len(system.states)})"
+            f"the runs have the shape {runs.shape}; "
+            f"give finite numbers of shape (starts, rows, {len(system.states)})"
         )
     if not 0 < rate < math.inf:
         raise LabsyncError(f"the rate is {rate}; give a positive number of samples per second")

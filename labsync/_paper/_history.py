@@ -44,7 +44,7 @@ class History:
             self.moments, self._spacing = self.moments[::2], 2 * self._spacing
 
     def average(self, until: float = np.inf) -> Average | None:
-        """Over the last part of the run up to a position; None with too few estimates to show a fluctuation."""
+        """Over the last part of the run up to a position; None with too few estimates to fluctuate."""
         moments = [moment for moment in self.moments if moment.position <= until]
         if len(moments) < 3:
             return None
@@ -56,7 +56,7 @@ class History:
 
     @property
     def improving(self) -> bool:
-        """Whether the twin's error was clearly lower in the last quarter of the run than in the one before."""
+        """Whether the twin's error fell clearly from the third quarter of the run to the last."""
         errors = np.nan_to_num([moment.sync_error for moment in self.moments], nan=1.0)
         *_, before, last = np.array_split(errors, 4)
         return bool(1e-6 < np.median(last) < 0.9 * np.median(before))

@@ -21,6 +21,7 @@ from .._identification._result import Result
 from .._identification._select import select
 from .._identification._subset import Rules
 from .._models._expansion import expand
+from .._models._model import fitted_model
 from .._models._program import compile_program, differentiate, evaluate
 from ._adaptation import Adaptation
 from ._history import Average, History
@@ -68,14 +69,18 @@ def judged(problem: Problem, blank: Result, adaptation: Adaptation, history: His
     result = assess(problem, found, blank, problem.first_unseen)
     if result.verdict != "failed":
         result = _with_bias(result, fit, used)
-    if result.verdict == "trusted":
+    if result.verdict != "trusted":
+        result = replace(result, reasons=(_caution(adaptation), *result.reasons))
+    if result.model is None:
         return result
-    return replace(result, reasons=(_caution(adaptation), *result.reasons))
+    # A saved model carries its verdict, which may have changed since `assess` wrote it in.
+    remarks = [f"Verdict: {result.verdict}.", *result.reasons, *found.notes]
+    return replace(result, model=fitted_model(fit.system, result.model.start, problem.timed, remarks))
 
 
 def _laid_over(problem: Problem, adaptation: Adaptation, average: Average, typical: Floats) -> _HeldFit:
     record, basis, lags = problem.record, adaptation.basis, problem.known_lags()
-    system = basis.system.with_values(dict(zip(basis.free, average.values.tolist(), strict=True)))
+    system = basis.system_at(average.values)
     chain = {} if lags is None else {lag_name(c): float(lag) for c, lag in enumerate(lags)}
     fit = with_first_track(Fit(record, system, chain, (), Noise.guessed(record.sampling)), typical)
     return _HeldFit(
@@ -84,7 +89,7 @@ def _laid_over(problem: Problem, adaptation: Adaptation, average: Average, typic
 
 
 def _with_bias(result: Result, fit: _HeldFit, problem: Problem) -> Result:
-    """A twin can synchronise with coefficients that are several percent off, so they are tested directly too."""
+    """A twin can synchronise with coefficients that are several percent off, so test them directly too."""
     best = _best_fit(fit, problem)
     if result.parameters:
         best, undetermined, _ = fix_gauge(best)
@@ -100,7 +105,7 @@ def _with_bias(result: Result, fit: _HeldFit, problem: Problem) -> Result:
 
 
 def _best_fit(fit: _HeldFit, problem: Problem) -> Fit:
-    """The same model fitted as the default method would, channel lags and hum included. For comparison only."""
+    """For comparison only: the same model fitted as by the default method, with channel lags and hum."""
     plain = Fit(**{each.name: getattr(fit, each.name) for each in fields(Fit)})
     first = max(len(fit.record) - fit.record.sampling.rows(_MOST_REFITTED_OSCILLATIONS), 0)
     best = refine(replace(plain.part(first, len(fit.record)), free=fit.held), [MEDIUM, LONG])
@@ -135,7 +140,8 @@ def _caution(adaptation: Adaptation) -> str:
     if adaptation.filters:
         rows = adaptation.tuning.period / adaptation.tuning.step
         needs = f"thousands of samples per oscillation (there are {rows:.0f}), little noise and a long run"
-    return f"The paper's method needs {needs}. For a bench, leave out --method paper: the default has no such bias."
+    remedy = "On a bench, leave out --method paper: the default method needs less."
+    return f"The paper's method is biased unless it has {needs}. {remedy}"
 
 
 def _tuned(blank: Result, adaptation: Adaptation) -> Result:

@@ -28,10 +28,10 @@ class Code(NamedTuple):
 
 
 class Constants(NamedTuple):
-    """entries: rows (equation, parameter, basis function), one for each dF'/dparameter that is not zero.
+    """entries: sorted rows (equation, parameter, basis function), one for each nonzero dF'/dparameter.
     derivative_columns: where each channel's measured derivative is, or -1 to filter the channel.
     weights: of the potentials in their sum. They matter only to a parameter that several equations share.
-    gains: each parameter's beta, infinite for Eqs. (13). If `relative`, in units of its potential's curvature.
+    gains: each parameter's beta, infinite for Eqs. (13); if `relative`, times the potential's curvature.
     tolerance: the share by which the averages move before the parameters are brought up to date.
     settling: rows that are not averaged after a gap.
     """
@@ -52,7 +52,7 @@ class Constants(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """averages: of each basis function times each other one (upper triangle), and times each equation's target.
+    """averages: of each basis function times the others (upper triangle), and times each equation's target.
     kick: what the twin is put off by at its start. misses: the sums of its squared errors.
     moved: one number, the share by which the averages have changed since the last update.
     """
@@ -71,9 +71,10 @@ class Memory(NamedTuple):
 def run(
     field: Code, probe: Code, given: Constants, memory: Memory, rows: Floats, observed: Floats, path: Floats
 ) -> int:
-    """Take `rows`, whose H(x) is `observed`. Fill `path` with the twin's states; return the rows that it survived.
+    """Take `rows`, whose H(x) is `observed`. Fill `path` with the twin; return how many rows it survived.
 
-    `probe` gives the basis functions, then the part of each equation that is taken from its target, then H(x').
+    `probe` gives the basis functions, then each equation's remainder, then H(x'). An equation's target is the
+    channel's derivative less that remainder.
     """
     twin, kick, filtered, averages, parameters, misses, moved, counts = memory
     registers, setup, values, outputs = field
@@ -151,7 +152,7 @@ def run(
 
 @kernel
 def _fill_normal_equations(entries: Indices, weights: Floats, averages: Floats, normal: Floats) -> None:
-    """The two sides of Eqs. (13), the right one in the last column. `entries` are in order of equation."""
+    """Eqs. (13), whose solution minimises the potentials of Eq. (5). The right side is the last column."""
     normal[:] = 0.0
     for first in range(len(entries)):
         i, p, k = entries[first, 0], entries[first, 1], entries[first, 2]
@@ -167,7 +168,7 @@ def _fill_normal_equations(entries: Indices, weights: Floats, averages: Floats, 
 
 @kernel
 def _add_inertia(normal: Floats, gains: Floats, relative: bool, time: float, parameters: Floats) -> None:
-    """Turn Eqs. (13) into a backward Euler step of the descent, Eqs. (8) and (10-12), which no gain upsets."""
+    """Turn Eqs. (13) into a backward Euler step of the descent, Eqs. (8, 10-12), stable at any gain."""
     for p in range(len(parameters)):
         curvature = 2 * abs(normal[p, p])
         inertia = (curvature if relative else 1.0) / (2 * gains[p] * time) + _RIDGE * curvature + _TINY

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +26,8 @@ class Extras:
     """What only `PaperIdentifier` can ask for; it says what each one means."""
 
     coupling_matrix: Floats | None = None
-    observation: tuple[str, ...] | None = None
-    gains: tuple[float, ...] | None = None
+    observation: Sequence[str] | None = None
+    gains: Floats | None = None
     seed: int | None = None
     unclamped: bool = False
 
@@ -47,8 +48,10 @@ class Extras:
                 f"the coupling matrix has the shape {matrix.shape}; give finite numbers of shape {shape}, "
                 "a row for each state and a column for each observed quantity"
             )
-        if self.gains is not None and (len(self.gains) != 3 or not all(0 < g < np.inf for g in self.gains)):
-            raise LabsyncError(f"the gains are {self.gains}; give three positive numbers")
+        if self.gains is not None and (self.gains.shape != (3,) or not np.all(self.gains > 0)):
+            raise LabsyncError(f"the gains are {self.gains.tolist()}; give three positive numbers")
+        if self.seed is not None and not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
+            raise LabsyncError(f"the seed is {self.seed!r}; give a whole number from 0 up")
         for name, most in (("coupling", 2 / step), ("forgetting", 1 / step)):
             if (getattr(settings, name) or 0) >= most:
                 raise LabsyncError(f"the {name} is too fast for this sample rate; keep it under {most:g}")
