@@ -34,7 +34,7 @@ _SILENT_SAMPLES = 2**13
 # Estimates are noted so often in each averaging time 1/nu, but at most once an oscillation.
 _NOTED_PER_MEMORY = 10
 # A live run lasts between so many noted estimates; the paper's Table I ran for 50 averaging times.
-_SHORTEST_RUN, _LONGEST_RUN = 10 * _NOTED_PER_MEMORY, 50 * _NOTED_PER_MEMORY
+_SHORTEST_RUN, _LONGEST_RUN = 20 * _NOTED_PER_MEMORY, 50 * _NOTED_PER_MEMORY
 _LEAST_SECONDS_BETWEEN_ESTIMATES = 0.004
 
 
