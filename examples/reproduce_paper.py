@@ -25,9 +25,10 @@ def main() -> None:
         parser.error("give a duration of 1000 or more, and at least one seed")
 
     method = paper_method if arguments.method == "paper" else default_method
+    speeds = experiments.DECADES if arguments.json else experiments.SWEEP
     # The compiled loops release the interpreter's lock, so threads use every core.
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        outcome = experiments.main_ones(pool, method, arguments.duration, arguments.seeds)
+        outcome = experiments.main_ones(pool, method, arguments.duration, arguments.seeds, speeds)
         if arguments.json:
             print(json.dumps(report.summary(outcome)))
             return

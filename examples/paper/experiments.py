@@ -1,7 +1,7 @@
 """The paper's experiments at its own settings, and its measures of error."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
@@ -14,8 +14,8 @@ import labsync
 from .methods import RATE, Method, Run, Task, paper_method
 
 PERIOD = 6.0  # T_s of Rossler's system
-SPEEDS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # omega T_s
-NOISES = (0.0, 0.25, 0.5, 0.75, 1.0)  # eta
+DECADES, SWEEP = (0.01, 0.1, 1.0), (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # omega T_s
+NOISES = (0.0, 0.5, 1.0)  # eta
 KAPPAS = (0.1, 0.2)
 FORECAST_RATE, FORECAST_STARTS, FORECAST_TIME = 20, 500, 50
 TABLE_CONSTANTS = {
@@ -98,17 +98,19 @@ class Outcome:
     forecasts: dict[float, tuple[np.ndarray, float]]
 
 
-def main_ones(pool: Executor, method: Method, duration: float, seeds: int) -> Outcome:
+def main_ones(
+    pool: Executor, method: Method, duration: float, seeds: int, speeds: Sequence[float]
+) -> Outcome:
     tasks: dict[Hashable, Task] = {
         **{(system, s): table_task(system, duration, s) for system in TABLE_CONSTANTS for s in range(seeds)},
-        **{("drift", speed): drift_task(speed, duration) for speed in SPEEDS},
+        **{("drift", speed): drift_task(speed, duration) for speed in speeds},
         **{("noise", eta): noise_task(eta, duration) for eta in NOISES},
         **{("sech", kappa): sech_task(kappa, duration) for kappa in KAPPAS},
     }
     runs = dict(zip(tasks, pool.map(method, tasks.values()), strict=True))
     return Outcome(
         {system: [runs[system, seed] for seed in range(seeds)] for system in TABLE_CONSTANTS},
-        {speed: runs["drift", speed] for speed in SPEEDS},
+        {speed: runs["drift", speed] for speed in speeds},
         {eta: runs["noise", eta] for eta in NOISES},
         {kappa: forecast(tasks["sech", kappa], runs["sech", kappa]) for kappa in KAPPAS},
     )

@@ -7,16 +7,12 @@ import numpy as np
 from .experiments import Further, Outcome, cubic_error, drift_error, mean_error, worst_error
 from .methods import Run
 
-_JSON_SPEEDS = ("0.01", "0.1", "1.0")
-
 
 def summary(outcome: Outcome) -> dict[str, dict[str, float | None]]:
-    """The drift is given by decades of omega Ts. A figure that could not be measured is None."""
-    figures = _figures(outcome)
-    figures["drift"] = {speed: figures["drift"][speed] for speed in _JSON_SPEEDS}
+    """A figure that could not be measured is None."""
     return {
         name: {key: value if math.isfinite(value) else None for key, value in group.items()}
-        for name, group in figures.items()
+        for name, group in _figures(outcome).items()
     }
 
 

@@ -28,7 +28,7 @@ def test_the_clamp_saves_twins_that_diverge_without_it():
 
 
 def test_drift_is_tracked_and_worse_when_it_is_faster():
-    errors = [experiments.drift_error(coarse(experiments.drift_task(s, 2500))) for s in (0.01, 0.1, 1)]
+    errors = [experiments.drift_error(coarse(experiments.drift_task(s, 2500))) for s in experiments.DECADES]
     assert errors[0] < 0.1
     assert 3 * errors[0] < errors[1] < errors[2]
 
@@ -60,7 +60,7 @@ def test_the_script_summarises_and_draws(tmp_path):
         return coarse(task, 250 if "filter_width" in task.constants else 50)
 
     with ThreadPoolExecutor(1) as pool:
-        outcome = experiments.main_ones(pool, method, duration=200, seeds=1)
+        outcome = experiments.main_ones(pool, method, duration=200, seeds=1, speeds=experiments.DECADES)
     summary = json.loads(json.dumps(report.summary(outcome), allow_nan=False))
     assert list(summary) == ["table1", "noise", "drift", "horizon"]
     assert all(math.isfinite(summary[name][key]) for name, key in [("noise", "1.0"), ("drift", "0.01")])
