@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._source import Block
+from ._source import Block, Channel
 
 LARGE_BLOCK_ROWS = 65_536
 
@@ -55,3 +55,16 @@ def joined(blocks: Iterable[Block]) -> Iterator[Block]:
         group.append(block)
     if group:
         yield join(group)
+
+
+def state_columns(channels: Sequence[Channel]) -> list[int]:
+    """The channels that are not the measured derivative of another one."""
+    names = {channel.name for channel in channels}
+    return [c for c, channel in enumerate(channels) if channel.derivative_of not in names]
+
+
+def columns_of(block: Block, columns: list[int]) -> Block:
+    if columns == list(range(block.samples.shape[1])):
+        return block
+    invalid = None if block.invalid is None else block.invalid.take(columns, axis=1)
+    return replace(block, samples=block.samples.take(columns, axis=1), invalid=invalid)

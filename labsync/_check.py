@@ -12,7 +12,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._errors import LabsyncError
-from ._identification._chain import chain_notes, lag_name
+from ._identification._chain import LAG_STEP, chain_notes, lag_name
 from ._identification._diagnosis import cycle
 from ._identification._fit import Fit
 from ._identification._result import Quantity, Result, _plain
@@ -214,7 +214,9 @@ def _fitted(fit: Fit, time_unit: str) -> dict[str, Quantity]:
     information, system, step = fit.information, fit.system, fit.record.sampling.step
     if not information.names:
         return {}
-    lags = {lag_name(c): f"{state}_lag" for c, state in enumerate(system.states)}
+    lags = {lag_name(c): f"{state}_lag" for c, state in enumerate(system.states)} | {
+        LAG_STEP: "lag_per_channel"
+    }
     found = {}
     for name, value, variance in zip(
         information.names, information.values, np.diag(information.covariance()), strict=True

@@ -11,6 +11,8 @@ from .._arrays import Floats, Mask
 from ._faults import bridged, despiked
 
 _FEWEST_ROWS = 32
+# With fewer samples per oscillation, a one-sample spike may well be the circuit's own.
+_SPIKY_PERIOD = 8
 _LEAST_SIGNAL_SHARE = 0.25
 # Derivative power grows with frequency, so the faint end of the spectrum would otherwise set the period.
 _POWER_KEPT = 0.99
@@ -51,11 +53,17 @@ def _survey_channel(column: Floats) -> tuple[float, float, float, float, float]:
         return values[0], 0.0, 0.0, 0.0, np.nan
     if len(values) < _FEWEST_ROWS:
         return values.mean(), values.std(), values.std(), 0.0, np.nan
-    signal = despiked(bridged(column))
+    mean, scale, noise, period = _spectrum(despiked(bridged(column)))
+    if period < _SPIKY_PERIOD:
+        mean, scale, noise, period = _spectrum(bridged(column))
+    return mean, scale, noise, _adc_step(values), period
+
+
+def _spectrum(signal: Floats) -> tuple[float, float, float, float]:
     window = np.hanning(len(signal))
     power = np.abs(np.fft.rfft((signal - signal.mean()) * window))[1:] ** 2 / (window @ window)
     floor = min(band.mean() for band in np.array_split(power, np.clip(len(power) // 48, 2, 16)))
-    return signal.mean(), signal.std(), np.sqrt(floor), _adc_step(values), _period(power, floor, len(signal))
+    return signal.mean(), signal.std(), np.sqrt(floor), _period(power, floor, len(signal))
 
 
 def _period(power: Floats, floor: float, rows: int) -> float:

@@ -5,8 +5,6 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 
-import numpy as np
-
 from .._conditioning._conditioner import Conditioner
 from .._conditioning._record import Record, Stretch
 from .._conditioning._reservoir import Recent, Reservoir
@@ -23,6 +21,7 @@ from ._verdict import USEFUL_EXCESS
 _FIRST_LOCK, _LOCK_WINDOW, _LONGEST_WAIT = 50, 300, 100_000
 _SETTLED, _GIVE_UP, _LONGEST_RUN = 300, 400, 2000
 _FEWEST_AFTER_STEP = 60
+_NEVER = 10**12
 # A source that shows no oscillation is given so many samples.
 _SILENT_SAMPLES = 2**13
 _CHECKPOINT_ROWS = 512
@@ -33,10 +32,7 @@ class AdaptiveEstimator:
 
     def __init__(self, info: SourceInfo, settings: Settings) -> None:
         self._intake, self._settings = Intake(info, settings), settings
-        period = None if settings.period is None else settings.period / self._intake.interval
-        self._conditioner = Conditioner(
-            len(info.channels), self._intake.interval, period, settings.decimation
-        )
+        self._conditioner = self._intake.conditioner()
         self._memory: _Memory | None = None
         self._tracker: Tracker | None = None
         self._next_lock, self._wait = 0, _FIRST_LOCK
@@ -52,7 +48,7 @@ class AdaptiveEstimator:
             count = self._next_checkpoint - self.samples if self._settings.until_settled else len(block)
             head, block = block.rows(0, count), block.rows(count)
             self.samples += len(head)
-            for stretch in self._conditioner.feed(head):
+            for stretch in self._conditioner.feed(self._intake.states_of(head)):
                 estimates += self._take(stretch)
             if self._settings.until_settled and self.samples == self._next_checkpoint:
                 sampling = self._conditioner.sampling
@@ -95,24 +91,24 @@ class AdaptiveEstimator:
         return self.estimate
 
     def _lock_on(self, position: int) -> list[Estimate]:
-        """Search for the model. Once it is found, search once more when there are enough rows for small terms."""
-        memory, was_locked = self._memory, self._tracker is not None
+        """Search for the model; and once more, when there are enough rows to show its small terms."""
+        memory, earlier = self._memory, self._tracker
         assert memory is not None
-        problem, rails, _ = self._intake.problem(memory.latest(self._wait), self._conditioner)
-        found = None if obstacles(problem) else find_model(problem, thorough=False)
-        locked = found is not None and found.fit.excess < USEFUL_EXCESS and found.fit.lost < 0.3
-        if (locked and self._wait >= _LOCK_WINDOW) or was_locked:
-            self._next_lock = np.iinfo(np.int64).max
+        # Drift would pass for extra terms in the second search.
+        if earlier is None or earlier.steady:
+            problem, rails, _ = self._intake.problem(memory.latest(self._wait), self._conditioner)
+            found = None if obstacles(problem) else find_model(problem, thorough=False)
+            if found is not None and found.fit.excess < USEFUL_EXCESS and found.fit.lost < 0.3:
+                self._tracker = Tracker(found, problem, rails)
+                self.estimate = self._tracker.estimate(
+                    position, "" if earlier else f"Locked on, with {found.family}."
+                )
+        if self._tracker is None:
+            self._wait = min(3 * self._wait, _LONGEST_WAIT)
         else:
-            self._wait = _GIVE_UP if locked else min(3 * self._wait, _LONGEST_WAIT)
-            self._next_lock = memory.rows + memory.sampling.rows(self._wait)
-        if found is None or not locked:
-            return []
-        self._tracker = Tracker(found, problem, rails)
-        self.estimate = self._tracker.estimate(
-            position, "" if was_locked else f"Locked on, with {found.family}."
-        )
-        return [self.estimate]
+            self._wait = _GIVE_UP if earlier is None and self._wait < _LOCK_WINDOW else _NEVER
+        self._next_lock = memory.rows + memory.sampling.rows(self._wait)
+        return [self.estimate] if self.estimate and self._tracker is not earlier else []
 
     def _has_seen_enough(self) -> bool:
         memory, survey = self._memory, self._conditioner.raw_survey

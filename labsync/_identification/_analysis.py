@@ -26,6 +26,7 @@ from ._written import fit_written, guess_named
 
 # A family that is this far from the samples at its first try is not worth finishing.
 _HOPELESS_EXCESS = 0.2
+_COARSE = 12  # rows per oscillation
 
 
 def find_model(problem: Problem, thorough: bool = True) -> Found | None:
@@ -36,7 +37,11 @@ def find_model(problem: Problem, thorough: bool = True) -> Found | None:
     wishes = Wishes.of(settings, problem.names)
     finishers = race(problem, wishes)
     excess = finishers[0].unseen.excess if finishers else np.inf
-    if settings.model == "auto" and len(problem.channels) < 3 and excess > TRUSTED_EXCESS / 4:
+    # Named models need no start from the derivative filter, which needs every state, finely sampled.
+    hampered = len(problem.channels) < 3 or (
+        len(problem.channels) == 3 and problem.record.sampling.period < _COARSE
+    )
+    if settings.model == "auto" and hampered and excess > TRUSTED_EXCESS / 2 and not wishes:
         guess = guess_named(problem)
         if guess is not None and guess.fit.excess < excess:
             return guess

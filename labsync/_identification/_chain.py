@@ -6,6 +6,7 @@ Its parameters are fitted beside the model's. Their names hold a space, so no mo
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .._conditioning._record import Record, Sampling
 from .._units import with_prefix
 
 AC_CORNER = "ac corner"
+# One converter that reads the channels in turn lags each by this many rows behind the one before.
+LAG_STEP = "lag step"
 MAINS = (50, 60)
 _FEWEST_MAINS_CYCLES = 2
 # Below so many samples per oscillation, lags of part of a sample are too large to be found from zero.
@@ -29,8 +32,15 @@ def hum_names(frequency: int, channel: int) -> tuple[str, str]:
     return f"hum {frequency} {channel} cos", f"hum {frequency} {channel} sin"
 
 
+def lag_patterns(channels: int) -> dict[str, Floats]:
+    """For each lag parameter, how much it delays each channel."""
+    own = {lag_name(channel): pattern for channel, pattern in enumerate(np.eye(channels))}
+    return {LAG_STEP: np.arange(channels, dtype=float), **own}
+
+
 def lags_in(chain: Mapping[str, float], channels: int) -> Floats:
-    return np.array([chain.get(lag_name(channel), 0.0) for channel in range(channels)])
+    patterns = lag_patterns(channels)
+    return np.array([chain.get(name, 0.0) for name in patterns]) @ np.array(list(patterns.values()))
 
 
 def multiplexed_lags(record: Record, steps: int) -> list[Floats]:
@@ -66,22 +76,33 @@ def chain_notes(
     return notes
 
 
-def hum_pairs(names: Sequence[str]) -> dict[str, list[str]]:
-    """Hum has a phase, so its cosine comes with its sine."""
-    return {name: [name.replace("cos", "sin")] for name in names if name.endswith(" cos")}
+def chain_needs(names: Sequence[str]) -> dict[str, list[str]]:
+    """Hum has a phase, so its cosine comes with its sine; and a ramp comes only with AC coupling."""
+    waves = {name: [name.replace("cos", "sin")] for name in names if name.endswith(" cos")}
+    return waves | {name: [AC_CORNER] for name in names if name.startswith("ramp")}
+
+
+def is_lag(name: str) -> bool:
+    return name.startswith("lag ")
 
 
 def implausible(values: Mapping[str, float], sampling: Sampling) -> set[str]:
     """Chain parameters at values that no instrument has, which must be standing in for terms."""
-    longest_lag = max(1 / sampling.decimation, sampling.period / 100)
-    lags = {name for name, value in values.items() if name.startswith("lag ") and abs(value) > longest_lag}
+    longest = max(1 / sampling.decimation, sampling.period / 100)
+    lags = {name for name, value in values.items() if is_lag(name) and abs(value) > longest}
     return lags | ({AC_CORNER} if values.get(AC_CORNER, 0) < 0 else set())
+
+
+def baseline_names(record: Record) -> tuple[str, ...]:
+    """The level and slope that AC coupling leaves in each channel, after its own output is allowed for."""
+    return tuple(f"{kind} {c}" for c in np.flatnonzero(_without_mean(record)) for kind in ("level", "ramp"))
 
 
 def disturbances(record: Record, timed: bool) -> list[str]:
     """The kinds of hum and AC coupling that this record could show."""
     sampling, channels = record.sampling, range(record.samples.shape[1])
-    names = [AC_CORNER] if _without_mean(record).any() else []
+    ramps = [name for name in baseline_names(record) if name.startswith("ramp")]
+    names = [AC_CORNER, *ramps] if ramps else []
     for frequency in MAINS if timed else ():
         cycles_per_row = frequency * sampling.step
         aliased = abs(cycles_per_row - round(cycles_per_row))
@@ -96,6 +117,12 @@ def disturbance_shapes(record: Record, names: Sequence[str]) -> Floats:
     for i, name in enumerate(names):
         if name == AC_CORNER:
             shapes[:, :, i] = -_integral(record) * _without_mean(record)
+        elif name.startswith("level"):
+            shapes[:, int(name.split()[1]), i] = 1
+        elif name.startswith("ramp"):
+            # What `_integral` misses by taking a stretch's whole mean for the converter's offset.
+            for first, stop in record.spans():
+                shapes[first:stop, int(name.split()[1]), i] = np.arange(stop - first) - (stop - first) / 2
         else:
             _, frequency, channel, wave = name.split()
             phase = 2 * np.pi * float(frequency) * record.sampling.interval * record.positions
@@ -103,9 +130,23 @@ def disturbance_shapes(record: Record, names: Sequence[str]) -> Floats:
     return shapes
 
 
+def only_lags(chain: Mapping[str, float]) -> dict[str, float]:
+    return {name: value for name, value in chain.items() if is_lag(name)}
+
+
+def undisturbed(record: Record, chain: Mapping[str, float]) -> Record:
+    """The record with the chain's hum and AC coupling taken out."""
+    sizes = {name: value for name, value in chain.items() if value and not is_lag(name)}
+    if not sizes:
+        return record
+    return replace(
+        record, samples=record.samples - disturbance_shapes(record, list(sizes)) @ list(sizes.values())
+    )
+
+
 def _without_mean(record: Record) -> Floats:
     survey = record.sampling.survey
-    return (np.abs(survey.mean) < 0.1 * survey.scale).astype(float)
+    return (np.abs(survey.mean) < 0.3 * survey.scale).astype(float)
 
 
 def _integral(record: Record) -> Floats:

@@ -10,7 +10,7 @@ from .._arrays import Floats
 from .._conditioning._record import Record
 from .._errors import LabsyncError
 from .._models._library import MOST_COEFFICIENTS, Library, coefficient_count
-from ._chain import lag_name, multiplexed_lags
+from ._chain import AC_CORNER, baseline_names, multiplexed_lags
 from ._first_track import moved
 from ._fit import Fit
 from ._loss import Noise
@@ -99,17 +99,22 @@ def _could_beat(entrant: Entrant, leader: Finisher) -> bool:
 
 
 def tested(fit: Fit, record: Record) -> Fit:
-    return refine(replace(moved(fit, record), free=()), [SHORT, MEDIUM])
+    """The twin on other samples. Only the baselines that AC coupling leaves are fitted."""
+    free = baseline_names(record) if fit.chain.get(AC_CORNER) else ()
+    return refine(replace(moved(fit, record), free=free), [SHORT, MEDIUM])
 
 
 def _first_fit(entrant: Entrant, problem: Problem, record: Record, wishes: Wishes) -> Fit:
     library = entrant.library
-    chain = {lag_name(channel): float(lag) for channel, lag in enumerate(entrant.lags)}
-    free = (*entrant.values, *library.inner_values(), *(name for name in problem.open_lags() if chain[name]))
+    chain = problem.starting_chain(entrant.lags)
+    free = (
+        *entrant.values,
+        *library.inner_values(),
+        *(name for name in problem.open_lags() if name in chain),
+    )
     track = first_track(record, entrant.lags)
     fit = Fit(record, library.system(entrant.values), chain, free, Noise.guessed(record.sampling), track)
-    rules = wishes.rules(library)
-    rules = replace(rules, optional=(*rules.optional, *problem.open_lags()))
+    rules = problem.with_chain(wishes.rules(library), record)
     return select(refine(fit, [SHORT, MEDIUM], iterations=10), rules, rounds=3, thorough=False)
 
 

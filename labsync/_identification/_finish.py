@@ -10,11 +10,11 @@ from .._models._expression import substitute, symbol
 from .._models._library import Library, coefficient_count, label_of
 from .._models._system import System
 from .._models._text import identifiers
-from ._chain import hum_pairs
+from ._chain import is_lag
 from ._discover import Finisher
 from ._first_track import moved
 from ._fit import Fit
-from ._polish import polished, with_allowance, without_outliers
+from ._polish import polished, with_allowance
 from ._problem import Problem
 from ._refine import MEDIUM, SHORT, refine
 from ._select import select, subsets_at
@@ -53,10 +53,10 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
     if problem.settings.model == "auto" and library.degree == 2 and wider and not winner.imperfect:
         library = replace(library, degree=3)
     fit = moved(replace(winner.fit, system=library.system(winner.fit.values)), problem.record)
-    fit, outlier_count = without_outliers(refine(fit, [SHORT, MEDIUM], iterations=4))
-    rules, chain = wishes.rules(library), problem.chain_options()
-    rules = Rules((*rules.optional, *chain), {**rules.needs, **hum_pairs(chain)}, rules.banned)
-    fit = fit if quick else polished(fit, rules)
+    fit, outlier_count = refine(fit, [SHORT, MEDIUM], iterations=4), 0
+    rules = problem.with_chain(wishes.rules(library))
+    if not quick:
+        fit, outlier_count = polished(fit, rules)
     lookalikes = () if quick or fit.approximate else _lookalikes(fit, rules, library)
 
     fit = _uncentred(fit, library, wishes)
@@ -69,13 +69,17 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
 
 def _lookalikes(fit: Fit, rules: Rules, library: Library) -> tuple[str, ...]:
     """Terms that others could replace with no worse a fit."""
+    # A lag can always be traded for linear terms. One lag that explains all channels is not in doubt.
+    if sum(map(is_lag, fit.free)) < 2:
+        rules = replace(rules, optional=tuple(name for name in rules.optional if not is_lag(name)))
     subsets = subsets_at(fit, rules)
     chosen = subsets.mask(fit.free)
     found = []
     for name, rival in subsets.rivals(chosen).items():
-        instead = [other for other in subsets.named(rival & ~chosen) if ":" in other]
-        if ":" in name and instead and subsets.score(rival) - subsets.score(chosen) < PENALTY / 2:
-            found.append(f"{library.describe(name)} from {library.describe(instead[-1])}")
+        if ":" in name and subsets.score(rival) - subsets.score(chosen) < PENALTY / 2:
+            own = library.describe(name)
+            instead = [library.describe(other) for other in subsets.named(rival & ~chosen) if ":" in other]
+            found += [f"{own} from {other}" for other in instead[-1:] if other != own]
     return tuple(found)
 
 

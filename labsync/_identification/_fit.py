@@ -99,5 +99,5 @@ class Fit:
 
     def cut(self, length: float) -> Ints:
         """Pieces of `length` oscillations, but long enough to say more than where they start."""
-        fewest = math.ceil(2.5 * len(self.system.states) / self.record.samples.shape[1]) + 1
+        fewest = math.ceil(2 * len(self.system.states) / self.record.samples.shape[1])
         return self.record.pieces(max(self.record.sampling.rows(length), fewest))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._blocks import columns_of, state_columns
 from .._conditioning._conditioner import Conditioner
 from .._conditioning._prepare import find_rails, resurveyed, unclipped
 from .._conditioning._record import Record
@@ -32,6 +33,8 @@ class Intake:
     """Raises LabsyncError at once for settings that do not suit the source."""
 
     def __init__(self, info: SourceInfo, settings: Settings) -> None:
+        self._width, self.columns = len(info.channels), state_columns(info.channels)
+        info = replace(info, channels=tuple(info.channels[column] for column in self.columns))
         count = len(info.channels)
         if not 0 < count <= MOST_STATES:
             raise LabsyncError(f"the source has {count} channels; choose 1 to {MOST_STATES} with --channels")
@@ -60,10 +63,19 @@ class Intake:
             Wishes.of(settings, names)
 
     def check(self, block: Block) -> None:
-        if block.samples.ndim != 2 or block.samples.shape[1] != len(self._channels):
+        if block.samples.ndim != 2 or block.samples.shape[1] != self._width:
             raise LabsyncError(
-                f"a block has the shape {block.samples.shape}; give (rows, {len(self._channels)}), a column a channel"
+                f"a block has the shape {block.samples.shape}; give (rows, {self._width}), a column a channel"
             )
+
+    def states_of(self, block: Block) -> Block:
+        """The block without the channels that are measured derivatives."""
+        return columns_of(block, self.columns)
+
+    def conditioner(self) -> Conditioner:
+        settings = self._settings
+        period = None if settings.period is None else settings.period / self.interval
+        return Conditioner(len(self._channels), self.interval, period, settings.decimation)
 
     def may_give_up(self, samples: int) -> bool:
         return (

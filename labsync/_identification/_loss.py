@@ -15,6 +15,7 @@ from .._conditioning._record import Sampling
 _TAIL = 3.0
 # No board is modelled better than this share of its signal, and the integrator would have to be.
 _LEAST_NOISE = 5e-4
+_UNEVEN = 3.0
 
 
 class Noise(NamedTuple):
@@ -26,8 +27,14 @@ class Noise(NamedTuple):
     @classmethod
     def guessed(cls, sampling: Sampling) -> Noise:
         """Weights for a model that has not been fitted yet."""
-        return cls(
-            np.hypot(sampling.survey.noise, 0.02 * sampling.survey.scale), np.zeros_like(sampling.rounding)
+        survey = sampling.survey
+        return cls(np.hypot(survey.noise, 0.02 * survey.scale), np.zeros_like(survey.noise)).evened(sampling)
+
+    def evened(self, sampling: Sampling) -> Noise:
+        """With no channel counting far less than the others, or a poor start would simply give up on it."""
+        shares = self.total / sampling.survey.scale
+        return self._replace(
+            deviation=np.minimum(self.deviation, _UNEVEN * shares.min() * sampling.survey.scale)
         )
 
     @property
@@ -83,9 +90,10 @@ def fitted_noise(residuals: Floats, sampling: Sampling, spent: float = 0.0) -> N
         _channels(residuals), sampling.survey.scale, sampling.rounding, strict=True
     ):
         squares = values**2 if len(values) else np.array([scale**2])
-        variance = squares.mean()
-        for _ in range(4):
-            variance = np.minimum(squares, 16 * variance).mean()
+        variance, floor = squares.mean(), max(rounding / 2, _LEAST_NOISE * scale) ** 2
+        while (robust := np.minimum(squares, 16 * variance).mean()) < 0.97 * variance and robust > floor:
+            variance = robust
+        variance = min(variance, robust)
         deviation = max(math.sqrt(variance / (1 - min(spent, 0.8))), _LEAST_NOISE * scale)
         # Noise of half a code dithers the rounding until it is white.
         if deviation < 1.1 * rounding:

@@ -11,8 +11,9 @@ from .._arrays import Floats
 from .._conditioning._derivative_filter import WIDTH_IN_OSCILLATIONS
 from .._conditioning._record import Record
 from .._source import Channel
-from ._chain import disturbances, lag_name
+from ._chain import LAG_STEP, chain_needs, disturbances, lag_name
 from ._settings import Settings
+from ._subset import Rules
 
 _UNSEEN_SHARE = 0.25
 _MOST_UNSEEN_OSCILLATIONS = 200
@@ -53,11 +54,24 @@ class Problem:
     def open_lags(self) -> tuple[str, ...]:
         """Only differences count, but any one channel may be the odd one out, the first included."""
         count = len(self.channels)
-        return () if self.known_lags() is not None else tuple(map(lag_name, range(count < 3, count)))
+        if self.known_lags() is not None or count == 1:
+            return ()
+        return (LAG_STEP, *map(lag_name, range(count if count > 2 else 0)))
 
-    def chain_options(self) -> tuple[str, ...]:
-        """The parameters of the measuring chain that are fitted where they are significant."""
-        return (*self.open_lags(), *disturbances(self.record, self.timed))
+    def starting_chain(self, lags: Floats) -> dict[str, float]:
+        """The chain's parameters for lags that are the driver's, or else evenly spaced."""
+        if self.known_lags() is None:
+            return {LAG_STEP: float(lags[1])} if lags.any() else {}
+        return {lag_name(channel): float(lag) for channel, lag in enumerate(lags)}
+
+    def chain_options(self, record: Record | None = None) -> tuple[str, ...]:
+        """The parameters of the measuring chain that are fitted to a record where they are significant."""
+        return (*self.open_lags(), *disturbances(record or self.record, self.timed))
+
+    def with_chain(self, rules: Rules, record: Record | None = None) -> Rules:
+        """`rules` with the measuring chain on offer too."""
+        chain = self.chain_options(record)
+        return Rules((*rules.optional, *chain), {**rules.needs, **chain_needs(chain)}, rules.banned)
 
     def using(self, columns: Sequence[int]) -> Problem:
         return replace(

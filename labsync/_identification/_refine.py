@@ -111,6 +111,7 @@ class _Descent:
         self._shot = self._shoot(self._values, self._starts)
         self._kept = np.isfinite(self._shot.costs)
         self._damping = 0.0
+        self._points = fit.track[:: 1 + len(fit.track) // 300]
 
     def _shoot(self, values: Floats, starts: Floats) -> Shot:
         fit = self._fit
@@ -151,23 +152,50 @@ class _Descent:
             return False
         values = self._values + step
         starts = self._starts + np.where(kept[:, None], moves[:, :, -1] - moves[:, :, :-1] @ step, 0)
-        trial = self._shoot(values, starts)
-        # One piece that runs away must not veto a step that suits the rest.
-        ceiling = 3 * shot.costs + 10 * np.ptp(self._fit.pieces, axis=1)
-        gained = cost - np.minimum(trial.costs, ceiling)[kept].sum()
+        trial, gained = self._tried(values, starts)
+        if not gained > promised / 4:
+            with np.errstate(all="ignore"):
+                straighter = self._shooter.straightened(self._values, step, self._points)
+            if straighter is not None and (other := self._tried(straighter, starts))[1] > gained:
+                values, (trial, gained) = straighter, other
         if not gained > 0:
             self._damping = max(30 * self._damping, 1e-5)
             return bool(self._damping < 100 and promised > 3 + 2e-4 * cost)
+        # A damped step is short, so its small gain does not show that the minimum is near.
+        held_back = self._damping > 0 and gained > 1 + 1e-4 * cost
         self._damping = self._damping / 30 if self._damping > 1e-8 else 0.0
+        if (thrown := kept & (trial.costs > self._ceiling())).any():
+            fit = self._fit
+            starts[thrown], _ = self._shooter.find_starts(
+                values, fit.record, fit.pieces[thrown], self._starts[thrown], self._noise, fit.substeps
+            )
+            trial = self._shoot(values, starts)
         self._values, self._starts, self._shot = values, starts, trial
         self._kept = kept & np.isfinite(trial.costs)
-        return bool(gained > 2e-3 * cost or (gained > 3 + 2e-4 * cost and abs(gained / promised - 1) > 0.2))
+        return bool(
+            held_back
+            or gained > 2e-3 * cost
+            or (gained > 3 + 2e-4 * cost and abs(gained / promised - 1) > 0.2)
+        )
+
+    def _tried(self, values: Floats, starts: Floats) -> tuple[Shot, float]:
+        """A trial shot, and what it gains."""
+        trial = self._shoot(values, starts)
+        capped = np.minimum(trial.costs, self._ceiling())
+        return trial, float(self._shot.costs[self._kept].sum() - capped[self._kept].sum())
+
+    def _ceiling(self) -> Floats:
+        """What a piece may come to cost at most. One that runs away must not veto a step that suits the rest."""
+        result: Floats = 3 * self._shot.costs + 10 * np.ptp(self._fit.pieces, axis=1)
+        return result
 
     def _reweigh(self, tolerance: float) -> bool:
         """Update the noise and the pieces that count, and say whether either changed."""
         record, pieces = self._fit.record, self._fit.pieces
         spent = (self._starts.size + len(self._values)) / max(np.isfinite(record.samples).sum(), 1)
         noise = fitted_noise(self._residuals(), record.sampling, spent)
+        if self._fit.length < MEDIUM:
+            noise = noise.evened(record.sampling)
         changed = not np.allclose(noise.deviation, self._noise.deviation, rtol=tolerance, atol=0)
         if changed:
             self._noise, self._damping = noise, 0.0

@@ -78,7 +78,7 @@ def compare(
     substeps: int,
     offsets: Floats,
     blur: float,
-    free_lags: Ints,
+    lag_patterns: Floats,
     shapes: Floats,
     samples: Floats,
     deviation: Floats,
@@ -89,7 +89,7 @@ def compare(
     """Compare an integrated piece with `samples`, and return its loss.
 
     Channel c of row r lies at node `r * substeps + offsets[c]`. `design` gets one weighted row a sample: its
-    derivatives by start, parameters, `free_lags` and `shapes`, and last its residual.
+    derivatives by start, parameters, `lag_patterns` and `shapes`, and last its residual.
     """
     channels, columns, cost = samples.shape[1], slopes.shape[2], 0.0
     for c in range(channels):
@@ -113,11 +113,11 @@ def compare(
             weight = math.sqrt(stiffness)
             for k in range(columns):
                 design[line, k] = weight * ((1 - t) * slopes[node, c, k] + t * slopes[node + 1, c, k])
-            for k in range(len(free_lags)):
-                if free_lags[k] == c:
-                    design[line, columns + k] = weight * substeps * (first + t * (2 * square + 3 * t * cube))
+            by_lag = weight * substeps * (first + t * (2 * square + 3 * t * cube))
+            for k in range(len(lag_patterns)):
+                design[line, columns + k] = by_lag * lag_patterns[k, c]
             for k in range(shapes.shape[2]):
-                design[line, columns + len(free_lags) + k] = weight * shapes[row, c, k]
+                design[line, columns + len(lag_patterns) + k] = weight * shapes[row, c, k]
             design[line, -1] = pull / weight
     return cost
 
@@ -126,7 +126,7 @@ def compare(
 def shoot(
     program: tuple[Indices, Indices, Indices, Indices, Floats],
     timing: tuple[float, int, Floats, float],
-    chain: tuple[Ints, Floats],
+    chain: tuple[Floats, Floats],
     noise: tuple[Floats, Floats],
     samples: Floats,
     pieces: Ints,
@@ -136,7 +136,7 @@ def shoot(
     """`integrate` and `compare` each piece. `found` gets track, residuals, designs and costs."""
     steps, outputs, by_state, by_parameter, registers = program
     step, substeps, offsets, blur = timing
-    free_lags, shapes = chain
+    lag_patterns, shapes = chain
     track, residuals, designs, costs = found
     states, back, ahead = starts.shape[1], 0, 0
     for offset in offsets:
@@ -147,7 +147,7 @@ def shoot(
     spare = back + ahead + 2
     most = designs.shape[1] // len(offsets) * substeps + spare
     path, rates = np.empty((most, states)), np.empty((most, states))
-    slopes = np.empty((most, states, designs.shape[2] - 1 - len(free_lags) - shapes.shape[2]))
+    slopes = np.empty((most, states, designs.shape[2] - 1 - len(lag_patterns) - shapes.shape[2]))
     for piece in range(len(pieces)):
         first, stop = pieces[piece, 0], pieces[piece, 1]
         for i in range(states):
@@ -155,7 +155,7 @@ def shoot(
         nodes = (stop - first - 1) * substeps + spare
         integrate(steps, outputs, by_state, by_parameter, registers, step, back, nodes, path, rates, slopes)
         costs[piece] = compare(
-            path, rates, slopes, step, substeps, shifted, blur, free_lags, shapes[first:stop],
+            path, rates, slopes, step, substeps, shifted, blur, lag_patterns, shapes[first:stop],
             samples[first:stop], noise[0], noise[1], residuals[first:stop], designs[piece],
         )  # fmt: skip
         for row in range(stop - first):

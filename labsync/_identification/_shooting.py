@@ -9,9 +9,10 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._conditioning._record import Record
-from .._models._program import compile_program, loaded
+from .._models._program import compile_program, differentiate, evaluate, loaded
 from .._models._system import System
-from ._chain import disturbance_shapes, lag_name, lags_in
+from ._chain import disturbance_shapes, lag_patterns, lags_in, undisturbed
+from ._information import inverse
 from ._loss import Noise
 from ._sensitivity import shoot
 from ._twin import run_program
@@ -59,12 +60,15 @@ class Shooter:
         self, system: System, chain: Mapping[str, float], free: Sequence[str], channels: int
     ) -> None:
         own = [name for name in system.parameters if name in free]
-        self._free_lags = np.array([c for c in range(channels) if lag_name(c) in free], np.int64)
-        lags = [lag_name(c) for c in range(channels)]
-        self._shapes = [name for name in free if name not in system.parameters and name not in lags]
-        self._held_shapes = {n: v for n, v in chain.items() if v and n not in lags and n not in free}
-        self._lags = lags_in(chain, channels)
-        self.names = (*own, *(lags[c] for c in self._free_lags), *self._shapes)
+        patterns = lag_patterns(channels)
+        lags = [name for name in patterns if name in free]
+        self._lag_patterns = np.array([patterns[name] for name in lags]).reshape(-1, channels)
+        self._held_lags = lags_in(
+            {name: value for name, value in chain.items() if name not in free}, channels
+        )
+        self._shapes = [name for name in free if name not in system.parameters and name not in patterns]
+        self._held_shapes = {name: value for name, value in chain.items() if name not in free}
+        self.names = (*own, *lags, *self._shapes)
         self.values = self.values_in({**chain, **system.parameters})
         self._program = compile_program(system.equations_in(own), system.states, own)
         self._steps = np.vstack([self._program.values, self._program.slopes])
@@ -75,6 +79,26 @@ class Shooter:
 
     def run_free(self, values: Floats, starts: Floats, step: float, rows: int, substeps: int) -> Floats:
         return run_program(self._program, values[: self._own], starts, step, rows, substeps)
+
+    def straightened(self, values: Floats, step: Floats, points: Floats) -> Floats | None:
+        """The values whose field at `points` is what `step` promised to first order; None if it already is.
+
+        Components and offsets enter as products and ratios, so a straight step in them leaves the valley.
+        """
+        program, own = self._program, slice(self._own)
+        field, slopes = evaluate(program, values[own], points), differentiate(program, values[own], points)[1]
+        promised, weight = field + slopes @ step[own], 1 / np.maximum(field.std(axis=0), 1e-300)
+        trial, first_miss = values + step, None
+        for _ in range(4):
+            miss = ((promised - evaluate(program, trial[own], points)) * weight).ravel()
+            design = (differentiate(program, trial[own], points)[1] * weight[:, None]).reshape(
+                len(miss), self._own
+            )
+            if not (np.isfinite(design).all() and 1e-9 < np.abs(miss).max() < 1e6):
+                break
+            first_miss = first_miss or np.abs(miss).max()
+            trial[own] += inverse(design.T @ design) @ (design.T @ miss)
+        return trial if first_miss and np.isfinite(trial).all() else None
 
     def find_starts(
         self, values: Floats, record: Record, pieces: Ints, starts: Floats, noise: Noise, substeps: int
@@ -114,22 +138,21 @@ class Shooter:
         """Run the twin over `pieces` of `record`, with `values` for the parameters in `names`."""
         program, sampling, states = self._program, record.sampling, starts.shape[1]
         registers = loaded(program, states, values[: self._own])
-        lags, first_shape = self._lags.copy(), self._own + len(self._free_lags)
-        reach = max(1.0, sampling.period / 4)
-        lags[self._free_lags] = np.clip(np.nan_to_num(values[self._own : first_shape]), -reach, reach)
+        first_shape, reach = self._own + len(self._lag_patterns), max(1.0, sampling.period / 4)
+        lags = self._held_lags + values[self._own : first_shape] @ self._lag_patterns
+        lags = np.fmin(np.fmax(lags, -reach), reach)
         shapes = disturbance_shapes(record, self._shapes)
-        samples = record.samples - shapes @ values[first_shape:] if self._shapes else record.samples
-        if self._held_shapes:
-            held = self._held_shapes
-            samples = samples - disturbance_shapes(record, list(held)) @ list(held.values())
+        samples = undisturbed(record, self._held_shapes).samples
+        if self._shapes:
+            samples = samples - shapes @ values[first_shape:]
         blur = substeps**2 * (1 - sampling.decimation**-2) / 24
 
         track, residuals = np.full((len(record), states), np.nan), np.full(samples.shape, np.nan)
         lines = int(np.ptp(pieces, axis=1).max()) * samples.shape[1]
         columns = states + 1 + (0 if starts_only else len(values))
-        by_parameter, chain = program.by_parameter, (self._free_lags, shapes)
+        by_parameter, chain = program.by_parameter, (self._lag_patterns, shapes)
         if starts_only:
-            by_parameter, chain = by_parameter[:0], (self._free_lags[:0], disturbance_shapes(record, []))
+            by_parameter, chain = by_parameter[:0], (self._lag_patterns[:0], disturbance_shapes(record, []))
         costs, moments = np.empty(len(pieces)), np.empty((len(pieces), columns, columns))
         size = max(1, _BATCH_NUMBERS // (lines * columns))
         with np.errstate(all="ignore"):
@@ -147,7 +170,11 @@ class Shooter:
                 )
                 moments[batch] = designs.swapaxes(1, 2) @ designs
             worst = lines * _DIVERGED * np.max(sampling.survey.scale / noise.deviation)
-            diverged = ~((costs < worst) & (np.einsum("pii->p", moments) < 1e150))
+            diverged = ~(
+                (costs < worst)
+                & (np.abs(track[pieces[:, 1] - 1]).max(axis=1) < 1e100)
+                & (np.einsum("pii->p", moments) < 1e150)
+            )
         costs[diverged], moments[diverged] = np.inf, 0
         for first, stop in pieces[diverged]:
             track[first:stop] = np.nan

@@ -68,10 +68,8 @@ def starts(
         stretches.append((orbit.points, {**system.parameters, **known}, np.ones(len(system.states))))
     # The circuit may sit on one scroll of the model's two.
     upper = orbit.points[:, 0] > orbit.points[:, 0].mean()
-    views = [(orbit.points, factor) for factor in _SIZE_FACTORS] + [
-        (orbit.points[h], 1) for h in (upper, ~upper)
-    ]
-    for points, factor in views if direct else views[:1]:
+    views = (orbit.points, orbit.points[upper], orbit.points[~upper])
+    for points, factor in product(views, _SIZE_FACTORS) if direct else [(orbit.points, 1.0)]:
         ratios = (measured.scale / points.std(axis=0)[states])[direct]
         sizes = {states[c]: factor * float(np.exp(np.log(ratios).mean())) for c in direct}
         stretches.append((points, *_stretched(system, known, orbit, speed, sizes)))

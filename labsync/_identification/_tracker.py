@@ -10,9 +10,10 @@ from .._arrays import Floats
 from .._conditioning._prepare import unclipped
 from .._conditioning._record import Record, Stretch
 from .._conditioning._reservoir import Recent
-from ._chain import AC_CORNER
+from ._chain import AC_CORNER, only_lags
 from ._equations import EquationWriter
 from ._finish import Found
+from ._first_track import moved
 from ._fit import Fit
 from ._follower import Follower, default_coupling
 from ._loss import deviance
@@ -48,7 +49,10 @@ class Tracker:
     def __init__(self, found: Found, problem: Problem, rails: Floats) -> None:
         fit, settings = found.fit, problem.settings
         names, values, _ = fit.estimates()
-        self._fit = fit = replace(fit, chain={**fit.chain, AC_CORNER: 0.0}, free=names)
+        # AC coupling cannot be undone from a few oscillations, and its wandering baseline looks like steps.
+        self._finds_steps = not fit.chain.get(AC_CORNER)
+        chain = fit.chain if self._finds_steps else only_lags(fit.chain)
+        self._fit = fit = replace(fit, chain=chain, free=names)
         self._columns, self._rails = list(found.columns), rails[:, found.columns]
         self._sampling = sampling = fit.record.sampling
         self._shooter, self._writer = fit.shooter(names), EquationWriter(fit.system, names)
@@ -64,7 +68,7 @@ class Tracker:
         self._easily_flattered = bool(misfit(fit).any()) or len(self._columns) == 1
         self._surprising = 3 * len(names) + 30
         self._recent = Recent(sampling.rows(_KEPT), sampling)
-        self._rows = self._updated = self._steady_since = self._last_good = 0
+        self._rows = self._updated = self._steady_since = self._last_good = self._moving = 0
         self._due = sampling.rows(_SHORTEST_INTERVAL)
         self._suspicion: _Suspicion | None = None
         self._equations = self._written()
@@ -73,7 +77,13 @@ class Tracker:
     @property
     def lost(self) -> bool:
         """The twin has not fitted for a long while."""
-        return self._updated - self._last_good > self._sampling.rows(_PATIENCE) and not self._suspicion
+        overdue = self._updated - self._last_good > self._sampling.rows(_PATIENCE)
+        return overdue and self._finds_steps and not self._suspicion
+
+    @property
+    def steady(self) -> bool:
+        """The estimates have not had to move for most of the time."""
+        return self._moving < self._rows / 4
 
     def estimate(self, position: int, event: str = "") -> Estimate:
         return Estimate(position, self._equations, self._follower.sync_error, event)
@@ -99,7 +109,7 @@ class Tracker:
         record, states = self._latest(min(elapsed, self._sampling.rows(_WINDOW)))
         matrix, gradient = self._linearise(record, states)
         surprise = sliding.surprise(matrix, gradient, sliding.covariance)
-        if self._suspicion is None and surprise > self._surprising:
+        if self._finds_steps and self._suspicion is None and surprise > self._surprising:
             self._suspicion = _Suspicion(self._rows, sliding.values, sliding.covariance, self._equations)
         # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
         weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
@@ -109,7 +119,7 @@ class Tracker:
         self._follower.retune(sliding.values)
         self._equations = self._written()
         if event or not sliding.steady:
-            self._steady_since = self._rows
+            self._steady_since, self._moving = self._rows, self._moving + elapsed
         steady = 0 if self._suspicion else (self._rows - self._steady_since) / self._sampling.period
         interval = min(max(steady / _STEADY_PER_INTERVAL, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         self._due = self._rows + self._sampling.rows(interval)
@@ -137,10 +147,10 @@ class Tracker:
 
     def _confirm(self, before: _Suspicion) -> str:
         """Fit the rows since the suspected step by themselves, and again with the rows before them."""
-        record, states = self._latest(self._sampling.rows(_KEPT))
+        record, _ = self._latest(self._sampling.rows(_KEPT))
         since = max(len(record) - (self._rows - before.row), 0)
         record = replace(record, edges=np.union1d(record.edges, [since]))
-        after = self._refitted(record.part(since, len(record)), states[since:], before.values)
+        after = self._refitted(record.part(since, len(record)), before.values)
         if after.lost > 0.3 or np.any(after.error > 2 * self._fit.error):
             return ""
         inflation = max(self._inflation, after.information.inflation())
@@ -149,12 +159,14 @@ class Tracker:
         if self._sliding.surprise(matrix, gradient, before.covariance) < 2 * self._surprising:
             return ""
         if self._easily_flattered:
-            held = self._refitted(after.record, after.track, before.values, free=())
+            held = self._refitted(after.record, before.values, free=())
             if np.all(held.error < 2 * self._fit.error):
                 return ""
-        both = self._refitted(record, states, before.values)
+        both = self._refitted(record, before.values)
         costs = [deviance(residuals, after.noise) for residuals in (both.residuals[since:], after.residuals)]
-        if (costs[0] - costs[1]) / inflation < self._surprising and np.all(both.error < 1.1 * after.error):
+        if (costs[0] - costs[1]) / inflation < self._surprising and np.all(
+            both.error < 1.3 * self._fit.error
+        ):
             # One set of values suits both, so the estimate was poor, as when a scroll is first visited.
             matrix = both.information.matrix / inflation
             self._sliding.restart(both.information.values, matrix, 0 * gradient, record.oscillations)
@@ -166,12 +178,9 @@ class Tracker:
         self.stepped_rows_ago = self._rows - before.row
         return _step_in_words(before.equations, self._written())
 
-    def _refitted(
-        self, record: Record, states: Floats, values: Floats, free: tuple[str, ...] | None = None
-    ) -> Fit:
-        old = self._fit
-        system = old.with_values(dict(zip(old.free, values, strict=True))).system
-        fit = Fit(record, system, old.chain, old.free if free is None else free, old.noise, states)
+    def _refitted(self, record: Record, values: Floats, free: tuple[str, ...] | None = None) -> Fit:
+        fit = self._fit.with_values(dict(zip(self._fit.free, values, strict=True)))
+        fit = replace(moved(fit, record), free=fit.free if free is None else free)
         return refine(fit, [2 * SHORT, MEDIUM])
 
 

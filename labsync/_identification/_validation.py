@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
+from ._chain import only_lags, undisturbed
 from ._fit import Fit
 from ._information import inverse
 from ._refine import MEDIUM, refine
@@ -15,6 +16,7 @@ from ._residuals import field_misfit, misfit
 HORIZON_ERROR = 0.1
 _FORECAST_OSCILLATIONS = 30
 _MOST_FORECASTS = 100
+_PIECES_PER_SPELL, _MOST_SPELLS = 24, 16
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Validation:
     field_error: the recurring error in each channel's derivative, as a share of that derivative.
     forecast: the median error, noise apart, of a free run that is one, two, ... rows old.
     horizon: the oscillations after which that passes HORIZON_ERROR; `beyond` if it had not by the end.
-    drift: the largest change between the record's halves, as a share of a derivative; 0 if not significant.
+    drift: how much the equations change along the record, as a share of a derivative; 0 if not significant.
     """
 
     error: Floats
@@ -39,8 +41,12 @@ class Validation:
 
 
 def validate(fit: Fit, first_unseen: int) -> Validation:
-    seen = refine(fit.part(0, first_unseen), iterations=3) if first_unseen else fit
-    unseen = replace(fit.with_values(seen.values).part(first_unseen, len(fit.record)), free=())
+    # Hum and AC coupling are taken out first: they belong to the whole record, and not to the model.
+    chain = only_lags(fit.chain)
+    free = tuple(name for name in fit.free if name in chain or name in fit.system.parameters)
+    clean = replace(fit, record=undisturbed(fit.record, fit.chain), chain=chain, free=free)
+    seen = refine(clean.part(0, first_unseen), iterations=2) if first_unseen else clean
+    unseen = replace(clean.with_values(seen.values).part(first_unseen, len(fit.record)), free=())
     # Along a single channel, a free start has so much freedom that most models follow for one oscillation.
     unseen = refine(unseen, [MEDIUM * (1.5 if fit.record.samples.shape[1] == 1 else 1)])
     scale = fit.record.sampling.survey.scale
@@ -105,16 +111,17 @@ def _forecast(fit: Fit, noise: Floats) -> Floats:
 
 def _drift(fit: Fit) -> float:
     information = fit.information
-    own = np.isin(information.names, list(fit.system.parameters))
-    half = len(information.pieces) // 2
-    if half < 6 or not own.any():
+    spells = min(len(information.pieces) // _PIECES_PER_SPELL, _MOST_SPELLS)
+    if spells < 2 or not fit.estimates()[0]:
         return 0.0
-    halves = [
-        replace(information, pieces=part) for part in (information.pieces[:half], information.pieces[half:])
-    ]
-    steps = [inverse(part.matrix) @ part.gradient for part in halves]
-    change = steps[1] - steps[0]
-    spread = sum(inverse(part.matrix) * part.inflation() for part in halves)
-    if change @ inverse(np.asarray(spread)) @ change < 4 * len(change) + 40:
+    parts = [replace(information, pieces=pieces) for pieces in np.array_split(information.pieces, spells)]
+    # A spell may stay on one scroll. What it does not show stays where the whole record puts it.
+    steps = [inverse(part.matrix + information.matrix / (20 * spells)) @ part.gradient for part in parts]
+    scatter = np.array(
+        [step @ part.gradient / part.inflation() for step, part in zip(steps, parts, strict=True)]
+    )
+    if scatter.sum() < 4 * spells * fit.size + 40:
         return 0.0
-    return fit.field_change(information.values + steps[0], information.values + steps[1])
+    return 2 * float(
+        np.median([fit.field_change(information.values, information.values + step) for step in steps])
+    )

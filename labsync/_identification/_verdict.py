@@ -121,8 +121,8 @@ def _of_the_record(case: Case) -> Iterator[Finding]:
     if case.validation.drift > _TRUSTED_DRIFT and case.validation.excess.max() < USEFUL_EXCESS:
         yield (
             "doubtful",
-            f"The circuit drifts: its equations change by {case.validation.drift:.0%} between the halves of the "
-            "record. Let it warm up, or identify a shorter stretch.",
+            f"The circuit drifts: its equations change by {case.validation.drift:.0%} along the record. "
+            "Let it warm up, or identify a shorter stretch.",
         )
 
 

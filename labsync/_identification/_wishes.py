@@ -34,6 +34,9 @@ class Wishes:
         fixed = {names[text]: value for text, value in settings.fix.items()}
         return cls({names[text]: term for text, (_, term) in wanted.items()}, fixed, excluded)
 
+    def __bool__(self) -> bool:
+        return bool(self.kept or self.excluded)
+
     def offered(self, library: Library) -> Library:
         return replace(library, extras=self.kept)
 

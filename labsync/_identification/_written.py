@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._models import written_system
-from .._models._expression import substitute
+from .._models._expression import FUNCTIONS, Expr, substitute
 from .._models._model import NAMED
 from .._models._system import System
 from ._binding import Binding, Pairing, bind, is_component, pairings
-from ._chain import hum_pairs, lag_name, multiplexed_lags
+from ._chain import multiplexed_lags
 from ._finish import Found
 from ._first_track import moved, with_first_track
 from ._fit import Fit
 from ._gauge import fix_gauge
 from ._loss import Noise
-from ._polish import polished, with_allowance, without_outliers
+from ._polish import polished, with_allowance
 from ._problem import Problem
 from ._refine import MEDIUM, SHORT, refine
 from ._starting_values import own_orbit, starts
@@ -52,15 +53,16 @@ def guess_named(problem: Problem) -> Found | None:
         (rank, (name, system, pairing))
         for name, system in systems.items()
         for rank, pairing in enumerate(pairings(system, problem.channels))
+        if len(problem.channels) < 3 or len(pairing.columns) == 3
     ]
     best = _search(problem, [option for _, option in sorted(options, key=lambda each: each[0])])
     if best is None:
         return None
     found = _finish(best, problem)
-    note = (
-        f"No equations in {' and '.join(problem.names)} alone fit, so a state is missing. The named models "
-        f"({', '.join(NAMED)}) were tried with hidden states, and {best.name} fits best."
-    )
+    why = f"No equations in {' and '.join(problem.names)} alone fit, so a state is missing."
+    if len(problem.channels) > 2:
+        why = "The record is too coarse to search freely for terms."
+    note = f"{why} The named models ({', '.join(NAMED)}) were tried, and {best.name} fits best."
     return replace(found, notes=(note, *found.notes))
 
 
@@ -98,25 +100,32 @@ def _stages(fit: Fit) -> list[float]:
 
 
 def _first_looks(problem: Problem, name: str, system: System, pairing: Pairing) -> list[_Trial]:
-    """A fit for each set of starting values, with only its pieces' starts fitted; the closest first."""
+    """A fit for each set of starting values, roughly refined; the closest first."""
     binding, used = bind(system, problem.channels, pairing), problem.using(pairing.columns)
     record = used.record.part(0, max(used.record.sampling.rows(_TRIAL_OSCILLATIONS), 400))
     near = np.zeros(len(system.states))
     near[list(pairing.states)] = first_track(record, np.zeros(len(pairing.states)))[len(record) // 2]
     known, known_lags = problem.settings.known, used.known_lags()
     free = tuple(name for name in binding.system.parameters if name not in system.fixed and name not in known)
+    # A knot that is free from the first step runs out of the signal's range, and never comes back.
+    outer = tuple(name for name in free if name not in _inside_functions(binding.system.equations))
     lag_choices = [known_lags] if known_lags is not None else multiplexed_lags(record, steps=1)
     trials = []
     for start in starts(system, known, own_orbit(system, near), binding, record):
         for lags in lag_choices:
-            chain = {lag_name(c): float(lag) for c, lag in enumerate(lags)}
-            fit = Fit(
-                record, binding.system.with_values(start.values), chain, (), Noise.guessed(record.sampling)
-            )
-            fit = refine(with_first_track(fit, start.points), _stages(fit)[:1], iterations=3)
-            open_lags = used.open_lags()[1 - len(lags) :] if len(lag_choices) > 1 else ()
+            chain = used.starting_chain(lags)
+            started = binding.system.with_values(start.values)
+            fit = Fit(record, started, chain, outer, Noise.guessed(record.sampling))
+            fit = refine(with_first_track(fit, start.points), _stages(fit)[:1], iterations=4)
+            open_lags = used.open_lags()[:1] if len(lag_choices) > 1 else ()
             trials.append(_Trial(name, system, binding, replace(fit, free=(*free, *open_lags))))
     return sorted(trials, key=lambda trial: trial.fit.deviance)
+
+
+def _inside_functions(expressions: Sequence[Expr]) -> frozenset[str]:
+    return frozenset[str]().union(
+        *(each.symbols if each.kind in FUNCTIONS else _inside_functions(each.parts) for each in expressions)
+    )
 
 
 def _finish(trial: _Trial, problem: Problem) -> Found:
@@ -124,9 +133,9 @@ def _finish(trial: _Trial, problem: Problem) -> Found:
     used = problem.using(binding.pairing.columns)
     fit = moved(fit, used.record)
     settled = refine(replace(fit, free=()), _stages(fit)[:1], iterations=4)
-    fit, outlier_count = without_outliers(refine(replace(settled, free=fit.free), [MEDIUM]))
-    chain, offsets = used.chain_options(), tuple(binding.offsets.values())
-    fit = polished(fit, Rules((*offsets, *chain), hum_pairs(chain)))
+    offsets = tuple(binding.offsets.values())
+    fit = refine(replace(settled, free=fit.free), [MEDIUM], iterations=40)
+    fit, outlier_count = polished(fit, used.with_chain(Rules(offsets)))
     fit, undetermined, held = fix_gauge(_without(fit, [name for name in offsets if name not in fit.free]))
     fit = with_allowance(fit)
     system = replace(fit.system, fixed=fit.system.fixed | set(problem.settings.known))

@@ -9,10 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats
-from .._conditioning._conditioner import Conditioner
 from .._conditioning._record import Stretch
 from .._conditioning._reservoir import Reservoir
-from .._errors import LabsyncError
 from .._identification._diagnosis import obstacles, silence
 from .._identification._equations import EquationWriter
 from .._identification._intake import Intake
@@ -22,7 +20,7 @@ from .._models._model import Model, fitted_model
 from .._source import Block, SourceInfo
 from ._adaptation import Adaptation
 from ._basis import basis_of
-from ._feed import Feed, columns_of, state_columns
+from ._feed import Feed
 from ._history import History, Moment
 from ._judgement import DIVERGED, judged
 from ._tuning import Extras, Tuning
@@ -50,15 +48,14 @@ class PaperEstimator:
     ) -> None:
         self._settings, self._extras, self._info = settings, extras or Extras(), info
         self._on_twin = on_twin
-        self._states = state_columns(info.channels)
+        self._intake = Intake(info, settings)
+        self._states = self._intake.columns
         channels = tuple(info.channels[c] for c in self._states)
-        self._intake = Intake(replace(info, channels=channels), settings)
         names = self._intake.blank(0).states
         self._basis = basis_of(settings, [replace(c, name=n) for c, n in zip(channels, names, strict=True)])
         self._decimation = settings.decimation or 1
         self._extras.check(self._basis.system, settings, self._intake.interval * self._decimation)
-        period = None if settings.period is None else settings.period / self._intake.interval
-        self._conditioner = Conditioner(len(channels), self._intake.interval, period, settings.decimation)
+        self._conditioner = self._intake.conditioner()
         self._feed = Feed(info.channels, [self._states[c] for c in self._basis.columns], self._decimation)
         self._reservoir: Reservoir | None = None
         self._course: _Course | None = None
@@ -68,10 +65,7 @@ class PaperEstimator:
         self.estimate: Estimate | None = None
 
     def update(self, block: Block) -> list[Estimate]:
-        if block.samples.shape[1:] != (count := len(self._info.channels),):
-            raise LabsyncError(
-                f"a block has the shape {block.samples.shape}; give (rows, {count}), a column a channel"
-            )
+        self._intake.check(block)
         estimates: list[Estimate] = []
         while len(block) and not self.finished:
             # The loop starts and stops at set row counts, so that the size of blocks does not matter.
@@ -79,7 +73,7 @@ class PaperEstimator:
             count = self._next_checkpoint - self.samples if deciding else len(block)
             head, block = block.rows(0, count), block.rows(count)
             self.samples += len(head)
-            self._keep(self._conditioner.feed(columns_of(head, self._states)))
+            self._keep(self._conditioner.feed(self._intake.states_of(head)))
             ready = self._feed.take(head)
             due = deciding and self.samples == self._next_checkpoint
             if due and self._course is None and self._reservoir is not None:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Floats
+from .._blocks import columns_of
 from .._conditioning._decimator import Decimator
 from .._conditioning._record import Stretch
 from .._conditioning._seams import SeamFinder
@@ -16,19 +16,6 @@ from .._conditioning._survey import Survey
 from .._source import Block, Channel
 
 _MOST_ROWS_WAITING = 2**23
-
-
-def state_columns(channels: Sequence[Channel]) -> list[int]:
-    """The channels that are not the measured derivative of another one."""
-    names = {channel.name for channel in channels}
-    return [c for c, channel in enumerate(channels) if channel.derivative_of not in names]
-
-
-def columns_of(block: Block, columns: list[int]) -> Block:
-    if columns == list(range(block.samples.shape[1])):
-        return block
-    invalid = None if block.invalid is None else block.invalid.take(columns, axis=1)
-    return replace(block, samples=block.samples.take(columns, axis=1), invalid=invalid)
 
 
 class Feed:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._identification._analysis import assess
-from .._identification._chain import hum_pairs, lag_name
+from .._identification._chain import lag_name
 from .._identification._diagnosis import obstacles
 from .._identification._finish import Found
 from .._identification._first_track import with_first_track
@@ -109,8 +109,7 @@ def _best_fit(fit: _HeldFit, problem: Problem) -> Fit:
     plain = Fit(**{each.name: getattr(fit, each.name) for each in fields(Fit)})
     first = max(len(fit.record) - fit.record.sampling.rows(_MOST_REFITTED_OSCILLATIONS), 0)
     best = refine(replace(plain.part(first, len(fit.record)), free=fit.held), [MEDIUM, LONG])
-    chain = problem.chain_options()
-    return select(best, Rules(chain, hum_pairs(chain)))
+    return select(best, problem.with_chain(Rules(())))
 
 
 def _bias(fit: _HeldFit, best: Fit) -> tuple[float, str]:
