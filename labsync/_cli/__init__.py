@@ -1,5 +1,6 @@
 """The `labsync` command. Command modules import numpy and numba only when they run."""
 
+import os
 import sys
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -47,6 +48,8 @@ def labsync() -> None:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Run a command; its return value is the exit status. A wrong call gets one line and status 2."""
+    # The matrices are small: more BLAS threads only spin, and take a core from acquisition.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         status = labsync.main(arguments, prog_name="labsync", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as fault:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._compiled import kernel
+from .._compiled import inlined, kernel
 from ._record import Stretch
 from ._survey import Survey
 
@@ -16,7 +16,7 @@ _REACH = 10
 _NOISE_MULTIPLE, _SIGNAL_SHARE, _CONTRAST = 27.0, 0.1, 4.0
 
 
-@kernel
+@inlined
 def _third_difference(samples: Floats, row: int, c: int) -> float:
     return float(samples[row + 1, c] - 3 * samples[row, c] + 3 * samples[row - 1, c] - samples[row - 2, c])
 
@@ -35,6 +35,8 @@ def _find(samples: Floats, first: int, thresholds: Floats, seams: Ints) -> int:
                 for other in (row - away, row + away):
                     ratio = _third_difference(samples, other, c) / jump
                     alone &= -0.7 < ratio < -0.3 if away == 1 else abs(ratio) < 1 / _CONTRAST
+                if not alone:
+                    break
             if alone:
                 seams[count], count = row, count + 1
                 break

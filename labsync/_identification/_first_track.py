@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats
-from .._conditioning._record import Record, Stretch
+from .._conditioning._record import Record
 from ._chain import lags_in
 from ._fit import Fit
 from ._follower import Follower, default_coupling
@@ -37,11 +37,6 @@ def with_first_track(fit: Fit, typical: Floats) -> Fit:
     follower = Follower(
         replace(fit, chain={}, track=np.array([centre - spread, centre + spread])), (), coupling
     )
-    states = []
-    for first, stop in record.spans():
-        stretch = Stretch(measured[first:stop], 0)
-        while len(stretch.samples):
-            states.append(follower.follow(stretch)[0])
-            stretch = stretch.split(len(states[-1]), 1)[1]
+    states = [follower.states_along(measured[first:stop]) for first, stop in record.spans()]
     hidden = np.clip(np.concatenate(states), centre - 6 * spread, centre + 6 * spread)[:, channels:]
     return replace(fit, track=np.hstack([measured, hidden]))

@@ -7,95 +7,98 @@ import math
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._compiled import inlined, kernel
+from .._compiled import kernel
 from .._conditioning._derivative_filter import WIDTH_IN_OSCILLATIONS, DerivativeFilter
 from .._conditioning._record import Stretch
 from .._models._program import Indices, compile_program, loaded
 from ._chain import lags_in
 from ._fit import Fit
-from ._twin import advance, load_field
+from ._runge_kutta import advance, stepper
+from ._twin import load_field
 
-COUPLING_PER_OSCILLATION = 12.0
+_COUPLING_PER_OSCILLATION = 12.0
 # Above this share of its error per row, a correction would overshoot.
 _MOST_GAIN = 0.9
-_ERROR_MEMORY, _POTENTIAL_MEMORY, _PEAK_MEMORY = 10.0, 1.5, 2000.0  # oscillations
+_ERROR_MEMORY, _POTENTIAL_MEMORY, _PEAK_MEMORY = 10.0, 1.5, 5000.0  # oscillations
 _ALARM_RATIO = 2.0
 _DIVERGED = 30.0  # deviations
 
-_FILLED, _RESTART, _UNTIL_WINDOW, _SLOT = range(4)
+_RESTART, _SLOT, _LAPS = range(3)
 _SQUARES, _POTENTIAL, _PEAK, _LAST_RATE = range(4)
+# Two windows of the filter, half a width apart, are open at any time.
+_OLDER, _NEWER = 4, 5
 
 
-@inlined
-def _potentials_jump(window: Floats, slot: int, taps: Floats, averages: Floats, rates: Floats) -> bool:
-    """Update the potentials, Eq. (5), with both sides filtered, and say whether one is past its usual peak."""
+@kernel
+def _potentials_jump(averages: Floats, rates: Floats) -> bool:
+    """Average the older window's mismatch into the potentials, Eq. (5); say if one is past its usual peak."""
     jumped = False
-    for c in range(window.shape[0]):
-        mismatch = 0.0
-        for k in range(taps.shape[1]):
-            mismatch += taps[1, k] * window[c, 0, slot + k] - taps[0, k] * window[c, 1, slot + k]
-        averages[_POTENTIAL, c] += rates[_POTENTIAL] * (mismatch * mismatch - averages[_POTENTIAL, c])
-        if averages[_POTENTIAL, c] > _ALARM_RATIO * averages[_PEAK, c]:
-            jumped = True
-            averages[_PEAK, c] = averages[_POTENTIAL, c]
-        pull = 0.05 if averages[_POTENTIAL, c] > averages[_PEAK, c] else rates[_PEAK]
-        averages[_PEAK, c] += pull * (averages[_POTENTIAL, c] - averages[_PEAK, c])
+    for c in range(averages.shape[1]):
+        averages[_POTENTIAL, c] += rates[_POTENTIAL] * (averages[_OLDER, c] ** 2 - averages[_POTENTIAL, c])
+        potential, peak = averages[_POTENTIAL, c], averages[_PEAK, c]
+        jumped |= potential > _ALARM_RATIO * peak
+        averages[_PEAK, c] = max(potential, peak * (1 - rates[_PEAK]))
     return jumped
 
 
 @kernel
 def _follow(
-    program: tuple[Indices, Indices, Floats],
+    program: tuple[Indices, Indices, Floats, int],
     tuning: tuple[float, int, float, Floats, Floats, Floats, Floats],
-    memory: tuple[Floats, Ints, Floats, Floats],
+    memory: tuple[Floats, Ints, Floats],
     samples: Floats,
     states: Floats,
 ) -> int:
-    values, outputs, registers = program
+    values, outputs, registers, address = program
     step, substeps, coupling, lags, bounds, taps, rates = tuning
-    state, counters, averages, window = memory
-    channels, width = samples.shape[1], taps.shape[1]
-    force, scratch = np.zeros(len(state)), np.empty((2, len(state)))
+    state, counters, averages = memory
+    channels, hop, fading = samples.shape[1], len(taps) // 2, rates[_SQUARES]
+    force, slot, lost = np.zeros(len(state)), counters[_SLOT], counters[_RESTART] > 0
+    substep = step / substeps
+    load_field(values, registers, state)
     for row in range(len(samples)):
-        lost = counters[_RESTART] > 0
-        for i in range(len(state)):
-            lost |= not abs(state[i] - bounds[0, i]) < bounds[1, i]
         if lost:
             for i in range(len(state)):
                 seen = i < channels and not math.isnan(samples[row, i])
                 state[i] = samples[row, i] if seen else bounds[0, i]
-            counters[_RESTART] = counters[_FILLED] = 0
-        load_field(values, registers, state)
-        slot = counters[_SLOT]
-        for i in range(len(state)):
-            states[row, i] = state[i]
+            load_field(values, registers, state)
+            for c in range(channels):
+                averages[_LAST_RATE, c] = registers[outputs[c]]
+                averages[_OLDER, c] = averages[_NEWER, c] = 0.0
+            slot = counters[_LAPS] = 0
+        new, old = np.uint64(slot), np.uint64(slot + hop)
         for c in range(channels):
-            rate = registers[outputs[c]]
-            bend = 0.0 if lost else (rate - averages[_LAST_RATE, c]) / step
-            error = samples[row, c] - state[c] - lags[c] * (rate + lags[c] / 2 * bend)
+            rate, error = registers[outputs[c]], samples[row, c] - state[c]
+            if lags[c]:
+                error -= lags[c] * (rate + lags[c] * (rate - averages[_LAST_RATE, c]) / (2 * step))
+                averages[_LAST_RATE, c] = rate
             error = 0.0 if math.isnan(error) else error
             force[c] = coupling * error  # Eq. (4)
-            averages[_LAST_RATE, c] = rate
-            averages[_SQUARES, c] += rates[_SQUARES] * (error * error - averages[_SQUARES, c])  # Eq. (15)
-            # Each value is stored twice, so that the filter's window is always in one piece.
-            window[c, 0, slot] = window[c, 0, slot + width] = state[c] + error
-            window[c, 1, slot] = window[c, 1, slot + width] = rate
-        for substep in range(substeps):
-            if substep:
-                load_field(values, registers, state)
-            advance(values, outputs, registers, state, force, np.inf, step / substeps, scratch)
-        counters[_SLOT] = slot = slot + 1 if slot + 1 < width else 0
-        counters[_FILLED] += 1
-        counters[_UNTIL_WINDOW] -= 1
-        if counters[_UNTIL_WINDOW] <= 0 and counters[_FILLED] >= 2 * width:
-            counters[_UNTIL_WINDOW] = width // 2
-            if _potentials_jump(window, slot, taps, averages, rates):
+            averages[_SQUARES, c] += fading * (error * error - averages[_SQUARES, c])  # Eq. (15)
+            # The filtered derivative of the measurement, less the filtered field of the twin.
+            averages[_NEWER, c] += taps[new, 1] * (state[c] + error) - taps[new, 0] * rate
+            averages[_OLDER, c] += taps[old, 1] * (state[c] + error) - taps[old, 0] * rate
+        for i in range(len(state)):
+            states[row, i] = state[i]
+        for _ in range(substeps):
+            advance(address, registers, state, force, np.inf, substep)
+        lost, slot = False, slot + 1
+        for i in range(len(state)):
+            lost |= not abs(state[i] - bounds[0, i]) < bounds[1, i]
+        if slot == hop:
+            slot, counters[_LAPS] = 0, counters[_LAPS] + 1
+            jumped = counters[_LAPS] > 3 and _potentials_jump(averages, rates)
+            for c in range(channels):
+                averages[_OLDER, c], averages[_NEWER, c] = averages[_NEWER, c], 0.0
+            if jumped:
+                counters[_SLOT], counters[_RESTART] = slot, lost
                 return -(row + 1)
+    counters[_SLOT], counters[_RESTART] = slot, lost
     return len(samples)
 
 
 def default_coupling(period: float) -> float:
-    return COUPLING_PER_OSCILLATION / period
+    return _COUPLING_PER_OSCILLATION / period
 
 
 class Follower:
@@ -110,21 +113,21 @@ class Follower:
         system, sampling = fit.system, fit.record.sampling
         channels, step, period = fit.record.samples.shape[1], sampling.step, sampling.period
         self._program = compile_program(system.equations_in(free), system.states, free)
+        self._stepper = stepper(self._program)
         self._scale = sampling.survey.scale
         lags = lags_in(fit.chain, channels) * step
-        taps = np.array(DerivativeFilter.of_width(filter_width * period, step))
-        hop = taps.shape[1] // 2
+        hop = max(round(filter_width * period / 2), 5)
+        taps = np.column_stack(DerivativeFilter.of_width(2 * hop, step))
         rates = np.minimum(
-            [1 / _ERROR_MEMORY, hop / _POTENTIAL_MEMORY, hop / _PEAK_MEMORY] / np.float64(period), 1
+            np.array([1 / _ERROR_MEMORY, hop / _POTENTIAL_MEMORY, hop / _PEAK_MEMORY]) / period, 1
         )
         bounds = np.array([fit.track.mean(axis=0), _DIVERGED * fit.track.std(axis=0)])
         # The coupling corrects the integrator's error too, so the twin needs fewer steps than a fit.
         substeps = max(1, min(fit.substeps, math.ceil(24 / period), 8), fit.substeps // 4)
         self._tuning = (step, substeps, min(coupling, _MOST_GAIN / step), lags, bounds, taps, rates)
-        averages = np.zeros((4, channels))
+        averages = np.zeros((_NEWER + 1, channels))
         averages[_SQUARES] = fit.noise.total**2
-        window = np.zeros((channels, 2, 2 * taps.shape[1]))
-        self._memory = (fit.track[-1].copy(), np.array([0, 1, 0, 0], np.int64), averages, window)
+        self._memory = (fit.track[-1].copy(), np.array([1, 0, 0], np.int64), averages)
         self.retune(np.array([system.parameters[name] for name in free]))
 
     def retune(self, values: Floats) -> None:
@@ -136,9 +139,17 @@ class Follower:
 
     def follow(self, stretch: Stretch) -> tuple[Floats, bool]:
         """The twin's states along the stretch. It stops early, and says so, when the potentials jump."""
-        state, counters, _, _ = self._memory
+        state, counters, _ = self._memory
         counters[_RESTART] |= not stretch.continues
         states = np.empty((len(stretch.samples), len(state)))
-        program = (self._program.values, self._program.outputs, self._registers)
+        program = (self._program.values, self._program.outputs, self._registers, self._stepper.address)
         taken = _follow(program, self._tuning, self._memory, stretch.samples, states)
         return states[: abs(taken)], taken < 0
+
+    def states_along(self, samples: Floats) -> Floats:
+        """The twin's states along all of one stretch's samples."""
+        stretch, states = Stretch(samples, 0), []
+        while len(stretch.samples):
+            states.append(self.follow(stretch)[0])
+            stretch = stretch.split(len(states[-1]), 1)[1]
+        return np.concatenate(states)

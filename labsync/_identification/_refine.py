@@ -208,16 +208,21 @@ def _substeps(fit: Fit, shooter: Shooter, length: float) -> int:
     """Integrator steps per row, so that halving them moves the twin by much less than the noise."""
     sampling = fit.record.sampling
     substeps = math.ceil(_FEWEST_STEPS / sampling.period)
-    starts = fit.track[:: 1 + len(fit.track) // 37]
-    rows, channels = sampling.rows(min(length, MEDIUM)) + 1, fit.record.samples.shape[1]
-    values = shooter.values_in(fit.values)
-    coarse = shooter.run_free(values, starts, sampling.step, rows, substeps)[..., :channels]
+    pieces = fit.cut(min(length, MEDIUM))
+    pieces = pieces[:: 1 + len(pieces) // 32]
+    values, starts = shooter.values_in(fit.values), fit.track[pieces[:, 0]]
+    rows = np.concatenate([np.arange(*piece) for piece in pieces])
+
+    def track(substeps: int) -> Floats:
+        shot = shooter.shoot(values, fit.record, pieces, starts, fit.noise, substeps, starts_only=True)
+        return shot.track[rows, : fit.record.samples.shape[1]]
+
+    coarse = track(substeps)
     while substeps * sampling.period < _MOST_STEPS / 4:
-        fine = shooter.run_free(values, starts, sampling.step, rows, 2 * substeps)[..., :channels]
-        with np.errstate(all="ignore"):
-            bounded = (np.abs(fine - sampling.survey.mean) < 50 * sampling.survey.scale).all(axis=(1, 2))
-            errors = np.mean(((fine - coarse) / fit.noise.total) ** 2, axis=1)[bounded]
-            if not len(errors) or errors.mean(axis=0).max() < 0.2**2:
-                break
+        fine = track(2 * substeps)
+        bounded = (np.abs(fine - sampling.survey.mean) < 50 * sampling.survey.scale).all(axis=1)
+        errors = ((fine - coarse)[bounded] / fit.noise.total) ** 2
+        if not len(errors) or errors.mean(axis=0).max() < 0.2**2:
+            break
         substeps, coarse = 2 * substeps, fine
     return substeps

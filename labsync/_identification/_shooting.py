@@ -15,7 +15,6 @@ from ._chain import disturbance_shapes, lag_patterns, lags_in, undisturbed
 from ._information import inverse
 from ._loss import Noise
 from ._sensitivity import shoot
-from ._twin import run_program
 
 _BATCH_NUMBERS = 200_000
 _START_STEPS = 5
@@ -76,9 +75,6 @@ class Shooter:
 
     def values_in(self, values: Mapping[str, float]) -> Floats:
         return np.array([values.get(name, 0.0) for name in self.names])
-
-    def run_free(self, values: Floats, starts: Floats, step: float, rows: int, substeps: int) -> Floats:
-        return run_program(self._program, values[: self._own], starts, step, rows, substeps)
 
     def straightened(self, values: Floats, step: Floats, points: Floats) -> Floats | None:
         """The values whose field at `points` is what `step` promised to first order; None if it already is.

@@ -24,7 +24,8 @@ from ._result import Equations, Estimate
 from ._sliding import SlidingEstimates
 
 # All in oscillations. Updates grow rarer while nothing changes; the follower calls for one when it does.
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _WINDOW, _KEPT = 3, 800, 12, 48
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _WINDOW = 3, 1000, 8
+_CONFIRMING, _KEPT = 10, 48
 _STEADY_PER_INTERVAL = 25
 _PATIENCE = 40
 # A change is announced as a step when it moves a derivative by this share.
@@ -114,7 +115,7 @@ class Tracker:
         # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
         weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
         sliding.add(weight * matrix, weight * gradient, record.oscillations, elapsed / self._sampling.period)
-        if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_WINDOW - 2):
+        if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_CONFIRMING):
             event, self._suspicion = self._confirm(self._suspicion), None
         self._follower.retune(sliding.values)
         self._equations = self._written()

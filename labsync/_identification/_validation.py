@@ -16,7 +16,7 @@ from ._residuals import field_misfit, misfit
 HORIZON_ERROR = 0.1
 _FORECAST_OSCILLATIONS = 30
 _MOST_FORECASTS = 100
-_PIECES_PER_SPELL, _MOST_SPELLS = 24, 16
+_PIECES_PER_SPELL, _MOST_SPELLS = 12, 16
 
 
 @dataclass(frozen=True)

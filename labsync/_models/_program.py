@@ -18,8 +18,8 @@ from ._expression import FUNCTIONS, ONE, ZERO, Expr, derivative, number, product
 # Unsigned, so that numba does not test each index for being negative.
 Indices = NDArray[np.uint32]
 
-_MULTIPLY_ADD, _POWER, _ABS, _EXP, _LOG, _SIN, _COS, _TANH, _COSH, _SIGN = range(10)
-_OPCODES = dict(zip(FUNCTIONS, range(_ABS, _SIGN + 1), strict=True))
+MULTIPLY_ADD, _POWER, ABS, _EXP, _LOG, _SIN, _COS, _TANH, _COSH, _SIGN = range(10)
+_OPCODES = dict(zip(FUNCTIONS, range(ABS, _SIGN + 1), strict=True))
 
 
 class Program(NamedTuple):
@@ -92,10 +92,10 @@ class _Builder:
             first, *rest = sorted(node.parts, key=lambda part: not self._is_constant(part))
             running = self.register(first)
             for part in rest:
-                running = self._emit(node, _MULTIPLY_ADD, *self._factors(part), running)
+                running = self._emit(node, MULTIPLY_ADD, *self._factors(part), running)
             return running
         if node.kind == "product" or (node.kind == "power" and node.value > 1 and node.value.is_integer()):
-            return self._emit(node, _MULTIPLY_ADD, *self._factors(node), self.register(ZERO))
+            return self._emit(node, MULTIPLY_ADD, *self._factors(node), self.register(ZERO))
         opcode = _POWER if node.kind == "power" else _OPCODES[node.kind]
         return self._emit(node, opcode, self.register(node.parts[0]), self.register(number(node.value)), 0)
 
@@ -119,7 +119,7 @@ class _Builder:
 
 
 @kernel
-def _apply(opcode: int, a: float, b: float) -> float:
+def apply_function(opcode: int, a: float, b: float) -> float:
     if opcode == _SIGN:
         return float(np.sign(a))
     if opcode == _POWER:
@@ -140,12 +140,12 @@ def execute(steps: Indices, registers: Floats) -> None:
     """Run one section of a program."""
     for i in range(len(steps)):
         opcode, a, b = steps[i, 0], registers[steps[i, 2]], registers[steps[i, 3]]
-        if opcode == _MULTIPLY_ADD:
+        if opcode == MULTIPLY_ADD:
             registers[steps[i, 1]] = a * b + registers[steps[i, 4]]
-        elif opcode == _ABS:
+        elif opcode == ABS:
             registers[steps[i, 1]] = abs(a)
         else:
-            registers[steps[i, 1]] = _apply(opcode, a, b)
+            registers[steps[i, 1]] = apply_function(opcode, a, b)
 
 
 @kernel

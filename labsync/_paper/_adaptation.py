@@ -9,8 +9,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._conditioning._record import Stretch
-from .._models._expression import Expr
-from .._models._program import compile_program, evaluate, loaded
+from .._identification._runge_kutta import stepper
+from .._models._program import Program, compile_program, evaluate, loaded
 from ._basis import Basis
 from ._kernel import AFTER_GAP, COMPARED, UNTIL_UPDATES, Code, Constants, Memory, run
 from ._tuning import Extras, Tuning
@@ -40,8 +40,9 @@ class Adaptation:
         functions = list(dict.fromkeys(slopes.values()))
         self._memory = self._first_memory(len(functions), extras.seed)
         equations, observed = system.equations_in(free), extras.observed(system)
-        self._field = self._code(equations)
-        self._probe = self._code([*functions, *basis.remainders(), *observed])
+        field = compile_program(equations, system.states, free)
+        probe = compile_program([*functions, *basis.remainders(), *observed], system.states, free)
+        self._field, self._probe, self._stepper = self._code(field), self._code(probe), stepper(field)
         self._observer = None if extras.observation is None else compile_program(observed, system.states, ())
         entries = np.array([(i, p, functions.index(slope)) for (i, p), slope in slopes.items()], np.uint32)
         self._constants = self._constants_for(entries, extras, derivative_columns)
@@ -65,10 +66,8 @@ class Adaptation:
             twin, kick, np.zeros(channels), averages, values, np.zeros(channels), np.zeros(1), counts
         )
 
-    def _code(self, outputs: Sequence[Expr]) -> Code:
-        states = self.basis.system.states
-        program = compile_program(outputs, states, self.basis.free)
-        registers = loaded(program, len(states), self._memory.parameters)
+    def _code(self, program: Program) -> Code:
+        registers = loaded(program, len(self.basis.system.states), self._memory.parameters)
         return Code(registers, program.setup, program.values, program.outputs)
 
     def _constants_for(self, entries: np.ndarray, extras: Extras, columns: Sequence[int]) -> Constants:
@@ -130,7 +129,7 @@ class Adaptation:
             observed = evaluate(self._observer, np.empty(0), rows[:, : len(memory.filtered)])
         if not self.diverged:
             self.diverged = run(
-                self._field, self._probe, self._constants, memory, rows, observed, path
+                self._field, self._stepper.address, self._probe, self._constants, memory, rows, observed, path
             ) < len(rows)
         return path
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._compiled import kernel
-from .._identification._twin import advance, load_field
+from .._identification._runge_kutta import advance
+from .._identification._twin import load_field
 from .._models._program import Indices, execute
 
 # Places in `Memory.counts`.
@@ -69,20 +70,27 @@ class Memory(NamedTuple):
 
 @kernel
 def run(
-    field: Code, probe: Code, given: Constants, memory: Memory, rows: Floats, observed: Floats, path: Floats
+    field: Code,
+    address: int,
+    probe: Code,
+    given: Constants,
+    memory: Memory,
+    rows: Floats,
+    observed: Floats,
+    path: Floats,
 ) -> int:
     """Take `rows`, whose H(x) is `observed`. Fill `path` with the twin; return how many rows it survived.
 
-    `probe` gives the basis functions, then each equation's remainder, then H(x'). An equation's target is the
+    `address` is the field's stepper. `probe` gives the basis functions, then each equation's remainder, then H(x'). An equation's target is the
     channel's derivative less that remainder.
     """
     twin, kick, filtered, averages, parameters, misses, moved, counts = memory
-    registers, setup, values, outputs = field
+    registers, setup, values, _ = field
     probed, probe_setup, probe_values, probe_outputs = probe
     coupling, derivative_columns = given.coupling, given.derivative_columns
     step, fading = given.step, given.fading
     states, channels, (functions, width) = len(twin), len(filtered), averages.shape
-    factors, force, scratch = np.empty(width), np.empty(states), np.empty((2, states))
+    factors, force = np.empty(width), np.empty(states)
     normal = np.empty((len(parameters), len(parameters) + 1))
     for row in range(len(rows)):
         check = 0.0
@@ -140,9 +148,9 @@ def run(
             execute(setup, registers)
             execute(probe_setup, probed)
 
+        load_field(values, registers, twin)
         for _ in range(given.substeps):  # Eqs. (17, 18)
-            load_field(values, registers, twin)
-            advance(values, outputs, registers, twin, force, given.clamp, step / given.substeps, scratch)
+            advance(address, registers, twin, force, given.clamp, step / given.substeps)
         for i in range(states):
             check += twin[i]
         if not np.isfinite(check):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._conditioning._conditioner import Conditioner
-from .._conditioning._record import Record, Stretch
+from .._conditioning._record import Record
 from .._errors import LabsyncError
 from .._identification._chain import multiplexed_lags
 from .._identification._fit import Fit
@@ -93,12 +93,9 @@ def _synchronised(system: System, record: Record, finer: int, lags: Floats) -> t
     follower = Follower(fit, (), default_coupling(fine.period * fine.step))
     samples, twin = np.empty((2, *record.samples.shape))
     for first, stop in record.spans():
-        stretch, states = Stretch(upsampled(record.samples[first:stop], finer, lags), 0), []
-        samples[first:stop] = stretch.samples[::finer]
-        while len(stretch.samples):
-            states.append(follower.follow(stretch)[0])
-            stretch = stretch.split(len(states[-1]), 1)[1]
-        twin[first:stop] = np.concatenate(states)[::finer, : system.measured]
+        rows = upsampled(record.samples[first:stop], finer, lags)
+        samples[first:stop] = rows[::finer]
+        twin[first:stop] = follower.states_along(rows)[::finer, : system.measured]
         if hidden:
             twin[first : first + coarse.rows(_SETTLING)] = np.nan
     return samples, twin
