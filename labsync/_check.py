@@ -16,7 +16,7 @@ from ._identification._chain import LAG_STEP, chain_notes, lag_name
 from ._identification._diagnosis import cycle
 from ._identification._fit import Fit
 from ._identification._result import Quantity, Result, _plain
-from ._identification._verdict import TRUSTED_EXCESS
+from ._identification._verdict import TRUSTED_EXCESS, VOUCHED_FOR
 from ._identify import SessionChoice, open_run
 from ._loop import Run, stop_on_signals
 from ._mismatch import Mismatch, mismatch
@@ -139,7 +139,7 @@ class Trial:
         fit, excess = evidence.fit, evidence.validation.excess
         owed = None
         verdict: Outcome
-        if excess.max() <= max(TRUSTED_EXCESS, tolerance) and fit.lost < _MOST_LOST:
+        if excess.max() <= max(VOUCHED_FOR * TRUSTED_EXCESS, tolerance) and fit.lost < _MOST_LOST:
             owed = mismatch(fit, list(self._held))
             verdict, reason = _weigh(owed, tolerance, float(excess.max()))
         else:

@@ -15,6 +15,8 @@ from ._survey import Survey, survey
 
 _ROWS_PER_OSCILLATION = 50
 _ROWS_PER_FASTEST_OSCILLATION = 12
+# Instruments write 9.9e37 for a sample beyond their range.
+_OVER_RANGE = 1e30
 _SURVEYED_OSCILLATIONS = 20
 _FIRST_SURVEY, _MOST_ROWS_WAITING = 2**8, 2**17
 
@@ -65,10 +67,10 @@ class Conditioner:
 
     def _marked(self, block: Block) -> Floats:
         samples = np.array(block.samples, float, order="C")
-        finite = np.isfinite(samples)
+        finite = np.abs(samples) < _OVER_RANGE
         if not finite.all():
             self.missing += np.isnan(samples).sum(axis=0)
-            self.clipped += np.isinf(samples).sum(axis=0)
+            self.clipped += (np.abs(samples) >= _OVER_RANGE).sum(axis=0)
             samples[~finite] = np.nan
         if block.invalid is not None and block.invalid.any():
             self.clipped += (block.invalid & finite).sum(axis=0)

@@ -84,7 +84,7 @@ class AdaptiveEstimator:
             memory.begin_again(tracker.stepped_rows_ago)
         if tracker.lost:
             event = "Lost lock: the twin no longer follows the circuit. Searching again."
-            memory.begin_again(0)
+            memory.begin_again(tracker.rows_since_good)
             self._tracker, self._wait = None, _FIRST_LOCK
             self._next_lock = memory.rows + memory.sampling.rows(_FIRST_LOCK)
         self.estimate = tracker.estimate(position, event)
@@ -135,7 +135,7 @@ class AdaptiveEstimator:
         memory = copy.deepcopy(self._memory) or _Memory(conditioner)
         for stretch in last:
             memory.add(stretch)
-        record, notes = memory.final()
+        record, notes = memory.final(locked=self._tracker is not None)
         problem, _, at_rails = self._intake.problem(record, conditioner)
         result = analyse(problem, self._intake.blank(self.samples, problem))
         left_out = self._intake.left_out(conditioner, self.samples, at_rails / len(record))
@@ -165,15 +165,19 @@ class _Memory:
     def begin_again(self, rows_ago: int) -> None:
         """The circuit changed so many rows ago."""
         self.steady.forget_last(rows_ago + self.sampling.rows(4))
-        if self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP)):
+        if self._supersedes_earlier():
             self._earlier = self.steady
         self.steady, self._steps = Reservoir(self.sampling), self._steps + 1
-        for stretch in self._recent.last(rows_ago) if rows_ago else []:
+        for stretch in self._recent.last(rows_ago):
             self.steady.add(stretch)
 
-    def final(self) -> tuple[Record, list[str]]:
-        enough = self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP))
-        reservoir = self.steady if enough else self._earlier
+    def _supersedes_earlier(self) -> bool:
+        return self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP))
+
+    def final(self, locked: bool) -> tuple[Record, list[str]]:
+        """The last steady spell of useful length. A circuit that was switched off at the end is not one."""
+        current = self._supersedes_earlier() and (locked or not self._earlier.rows)
+        reservoir = self.steady if current else self._earlier
         record, notes = reservoir.record(), []
         if self._steps:
             first, last = record.positions[0], record.positions[-1]

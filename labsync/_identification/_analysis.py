@@ -41,8 +41,8 @@ def find_model(problem: Problem, thorough: bool = True) -> Found | None:
     hampered = len(problem.channels) < 3 or (
         len(problem.channels) == 3 and problem.record.sampling.period < _COARSE
     )
-    if settings.model == "auto" and hampered and excess > TRUSTED_EXCESS / 2 and not wishes:
-        guess = guess_named(problem)
+    if settings.model == "auto" and hampered and excess > TRUSTED_EXCESS and not wishes:
+        guess = guess_named(problem, thorough)
         if guess is not None and guess.fit.excess < excess:
             return guess
     if not finishers:

@@ -37,7 +37,7 @@ def linearise(fit: Fit, names: Sequence[str]) -> Information:
     shooter, pieces = fit.shooter(names), fit.pieces
     shot = shooter.shoot(shooter.values, fit.record, pieces, fit.track[pieces[:, 0]], fit.noise, fit.substeps)
     moves, reduced = shot.eliminate()
-    return Information(shooter.names, shooter.values, reduced[~_strays(shot.costs, pieces)], moves)
+    return Information(shooter.names, shooter.values, reduced[~_strays(shot.costs, fit)], moves)
 
 
 def exactly_integrated(fit: Fit) -> Fit:
@@ -61,14 +61,16 @@ def stepped(fit: Fit, information: Information, values: Mapping[str, float]) -> 
     return replace(fit.with_values(values), track=track)
 
 
-def _strays(costs: Floats, pieces: Ints) -> Mask:
+def _strays(costs: Floats, fit: Fit) -> Mask:
     """The few pieces that fit far worse than the rest, as at an unseen seam, and those that diverged."""
-    per_row = costs / np.ptp(pieces, axis=1)
+    per_row = costs / np.ptp(fit.pieces, axis=1)
     ranked = np.sort(per_row[np.isfinite(per_row)])
     if not len(ranked):
         return np.ones(len(costs), bool)
     highest_kept = ranked[-1 - int(_MOST_SET_ASIDE * len(ranked))]
-    return np.asarray(per_row > max(highest_kept, 6 * ranked[len(ranked) // 2]))
+    # A long piece that takes a wrong turn does so near its end, which raises its mean cost only a little.
+    worse = 6 if fit.length <= MEDIUM else 2
+    return np.asarray(per_row > max(highest_kept, worse * ranked[len(ranked) // 2]))
 
 
 def _recut(fit: Fit, shooter: Shooter, length: float) -> Fit:
@@ -129,6 +131,8 @@ class _Descent:
         missed = np.isnan(shot.track[:, :1]) & np.isfinite(fit.record.samples)
         residuals = np.where(missed, fit.record.sampling.survey.scale, self._residuals())
         track = np.where(np.isnan(shot.track), fit.track, shot.track)
+        for first, stop in fit.pieces[~self._kept]:
+            track[first:stop] = fit.track[first:stop]
         moves, reduced = shot.eliminate()
         return replace(
             fit.with_values(dict(zip(self._shooter.names, self._values, strict=True))),
@@ -191,7 +195,7 @@ class _Descent:
 
     def _reweigh(self, tolerance: float) -> bool:
         """Update the noise and the pieces that count, and say whether either changed."""
-        record, pieces = self._fit.record, self._fit.pieces
+        record = self._fit.record
         spent = (self._starts.size + len(self._values)) / max(np.isfinite(record.samples).sum(), 1)
         noise = fitted_noise(self._residuals(), record.sampling, spent)
         if self._fit.length < MEDIUM:
@@ -200,7 +204,7 @@ class _Descent:
         if changed:
             self._noise, self._damping = noise, 0.0
             self._shot = self._shoot(self._values, self._starts)
-        before, self._kept = self._kept, ~_strays(self._shot.costs, pieces)
+        before, self._kept = self._kept, ~_strays(self._shot.costs, self._fit)
         return changed or bool((before & ~self._kept).any())
 
 

@@ -52,7 +52,8 @@ def select(fit: Fit, rules: Rules, rounds: int = 5, thorough: bool = True) -> Fi
         if not accepted and fit.length > MEDIUM:
             # One long piece that has taken a wrong turn at a saddle is enough to spoil the comparison.
             trial = refine(replace(trial, track=fit.track), [MEDIUM, fit.length])
-            accepted = bool(np.all(trial.error < (1.002 + 20 / len(fit.record)) * fit.error))
+            slack = 1.1 if set(free) < set(fit.free) else 1.002 + 20 / len(fit.record)
+            accepted = bool(np.all(trial.error < slack * fit.error))
         if not accepted:
             # The quadratic misled. Fit the old and the new together, and choose again from there.
             both = tuple(dict.fromkeys([*fit.free, *free]))

@@ -30,6 +30,7 @@ _STEADY_PER_INTERVAL = 25
 _PATIENCE = 40
 # A change is announced as a step when it moves a derivative by this share.
 _LEAST_STEP = 0.004
+_LEAST_SWING = 0.1  # deviations
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,13 @@ class Tracker:
         self.stepped_rows_ago: int | None = None
 
     @property
+    def rows_since_good(self) -> int:
+        return self._updated - self._last_good
+
+    @property
     def lost(self) -> bool:
         """The twin has not fitted for a long while."""
-        overdue = self._updated - self._last_good > self._sampling.rows(_PATIENCE)
+        overdue = self.rows_since_good > self._sampling.rows(_PATIENCE)
         return overdue and self._finds_steps and not self._suspicion
 
     @property
@@ -121,7 +126,11 @@ class Tracker:
         self._equations = self._written()
         if event or not sliding.steady:
             self._steady_since, self._moving = self._rows, self._moving + elapsed
-        steady = 0 if self._suspicion else (self._rows - self._steady_since) / self._sampling.period
+        steady = (
+            0
+            if self._suspicion or self.rows_since_good
+            else (self._rows - self._steady_since) / self._sampling.period
+        )
         interval = min(max(steady / _STEADY_PER_INTERVAL, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         self._due = self._rows + self._sampling.rows(interval)
         return event
@@ -141,7 +150,9 @@ class Tracker:
         starts = states[pieces[:, 0]]
         starts, _ = self._shooter.find_starts(values, record, pieces, starts, fit.noise, fit.substeps)
         shot = self._shooter.shoot(values, record, pieces, starts, fit.noise, fit.substeps)
-        if np.min(shot.costs / np.ptp(pieces, axis=1)) < 6 * len(self._columns):
+        # A circuit at rest fits too, at an equilibrium, and says nothing of the equations.
+        moving = np.ptp(states[:, : len(self._columns)], axis=0) > _LEAST_SWING * self._sampling.survey.scale
+        if moving.any() and np.min(shot.costs / np.ptp(pieces, axis=1)) < 6 * len(self._columns):
             self._last_good = self._rows
         total = shot.eliminate()[1].sum(axis=0) / self._inflation
         return total[:-1, :-1], total[:-1, -1]

@@ -16,7 +16,9 @@ from ._result import Equations, Verdict
 from ._validation import Validation
 
 # The twin's error beyond the noise, as a share of the signal, up to which a model is trusted or of use.
-TRUSTED_EXCESS, USEFUL_EXCESS = 0.03, 0.15
+TRUSTED_EXCESS, USEFUL_EXCESS = 0.015, 0.15
+# A model that the user names gets this many times more room than one of our own choosing.
+VOUCHED_FOR = 2
 _TRUSTED_OSCILLATIONS = 30
 _TRUSTED_ROWS_PER_OSCILLATION = 4.5
 _TRUSTED_HORIZON = 1.0
@@ -65,10 +67,10 @@ def _of_the_twin(case: Case) -> Iterator[Finding]:
     problem, validation, fit = case.problem, case.validation, case.found.fit
     worst = int(validation.excess.argmax())
     excess = float(validation.excess[worst])
-    # Rough values of a model that the user vouches for are of use; rough terms of our own choosing are not.
-    useful = USEFUL_EXCESS * (0.5 if case.guessed else 2 if case.found.reported else 1)
-    # A guess from a short list, with states that nobody saw, has to fit much better to be believed.
-    if excess <= TRUSTED_EXCESS / (2 if case.guessed else 1) and fit.lost < 0.1:
+    room = VOUCHED_FOR if case.found.reported and not case.guessed else 1
+    useful = USEFUL_EXCESS * (0.5 if case.guessed else room)
+    # What is left after taking away much noise is itself uncertain.
+    if excess <= max(room * TRUSTED_EXCESS, validation.error[worst] / 3) and fit.lost < 0.1:
         return
     verdict: Verdict = "doubtful" if excess <= useful and fit.lost < 0.3 else "failed"
     yield (
@@ -76,10 +78,15 @@ def _of_the_twin(case: Case) -> Iterator[Finding]:
         f"The twin does not synchronise down to the noise: on unseen samples it misses {problem.names[worst]} "
         f"by {excess:.1%} of the signal.",
     )
-    if strangers := unrelated(problem):
+    if verdict == "failed" and (strangers := unrelated(problem)):
+        who = (
+            f"Channel {strangers[0]} is"
+            if len(strangers) == 1
+            else f"Channels {', '.join(strangers)} are each"
+        )
         yield (
             "failed",
-            f"Channel {', '.join(strangers)} is unrelated to the others, as when channels come from different "
+            f"{who} unrelated to the others, as when channels come from different "
             "triggers. Stop the scope, and save all channels from one capture.",
         )
     elif case.found.reported and not case.guessed:

@@ -46,13 +46,13 @@ def fit_written(problem: Problem, system: System, setting: str) -> Found | None:
     return None if best is None else _finish(best, problem)
 
 
-def guess_named(problem: Problem) -> Found | None:
+def guess_named(problem: Problem, thorough: bool) -> Found | None:
     """The named model that explains the channels best, its other states being hidden."""
     systems = {name: system for name in NAMED if (system := written_system(name)) is not None}
     options = [
         (rank, (name, system, pairing))
         for name, system in systems.items()
-        for rank, pairing in enumerate(pairings(system, problem.channels))
+        for rank, pairing in enumerate(pairings(system, problem.channels)[: None if thorough else 2])
         if len(problem.channels) < 3 or len(pairing.columns) == 3
     ]
     best = _search(problem, [option for _, option in sorted(options, key=lambda each: each[0])])
