@@ -15,7 +15,7 @@ from ._errors import LabsyncError
 from ._identification._chain import LAG_STEP, chain_notes, lag_name
 from ._identification._diagnosis import cycle
 from ._identification._fit import Fit
-from ._identification._result import Quantity, Result, _plain
+from ._identification._result import Quantity, Result, plain
 from ._identification._verdict import TRUSTED_EXCESS, VOUCHED_FOR
 from ._identify import SessionChoice, open_run
 from ._loop import Run, stop_on_signals
@@ -58,7 +58,7 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `labsync check --json` prints."""
-        return dict(_plain(self))
+        return dict(plain(self))
 
     def __str__(self) -> str:
         from ._views._check_text import check_text

@@ -71,7 +71,7 @@ class Identifier:
         return self._estimator.estimate if self._estimator else None
 
     def update(self, samples: Block | ArrayLike) -> list[Estimate]:
-        """Take a `Block`, or rows of shape (rows, channels) that follow straight on; return the new estimates.
+        """Take a `Block`, or rows of shape (rows, channels) that follow on; return the new estimates.
 
         NaN marks a missing sample. After a gap, give a `Block` with `continues=False`.
         """

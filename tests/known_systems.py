@@ -64,7 +64,7 @@ class Known:
 
 
 def measured(clean, noise=0.01, seed=0, bits=12, correlation=0.0):
-    """Noise as a share of each channel's deviation, then an ADC whose range is a quarter wider than the signal."""
+    """Noise as a share of each channel's deviation, then an ADC a quarter wider than the signal."""
     draws = np.random.default_rng([seed, 1]).normal(size=clean.shape)
     for row in range(1, len(draws) if correlation else 0):
         draws[row] = correlation * draws[row - 1] + np.sqrt(1 - correlation**2) * draws[row]

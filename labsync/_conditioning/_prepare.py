@@ -23,7 +23,7 @@ def resurveyed(record: Record, raw: Survey, keep_period: bool) -> Record:
 
 
 def _averaged_rounding(samples: Floats, raw: Survey) -> Floats:
-    """Averaging removes an ADC's rounding, except in a channel that rests on one code with too little noise."""
+    """Averaging removes an ADC's rounding, except where a channel rests on one code with little noise."""
     commonest = [np.unique(column, return_counts=True, equal_nan=False)[1].max() for column in samples.T]
     return np.where(np.array(commonest) > _RESTING_SHARE * len(samples), raw.step / 2, 0)
 

@@ -14,7 +14,7 @@ from ._survey import Survey
 
 
 class Stretch(NamedTuple):
-    """Rows with no gap among them; NaN marks an invalid sample. `position` is the first row's, in the stream."""
+    """Rows with no gap among them; NaN marks an invalid sample. The first is at `position` in the stream."""
 
     samples: Floats
     position: int

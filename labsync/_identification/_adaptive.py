@@ -5,22 +5,20 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 
-from .._conditioning._conditioner import Conditioner
-from .._conditioning._record import Record, Stretch
-from .._conditioning._reservoir import Recent, Reservoir
+from .._conditioning._record import Stretch
 from .._source import Block, SourceInfo
 from ._analysis import analyse, find_model
 from ._diagnosis import obstacles, silence
 from ._intake import Intake
 from ._result import Estimate, Result
 from ._settings import Settings
+from ._spells import FIRST_LOCK, LOCK_WINDOW, Spells
 from ._tracker import Tracker
 from ._verdict import USEFUL_EXCESS
 
 # All in oscillations.
-_FIRST_LOCK, _LOCK_WINDOW, _LONGEST_WAIT = 50, 300, 100_000
+_LONGEST_WAIT = 100_000
 _SETTLED, _GIVE_UP, _LONGEST_RUN = 300, 400, 2000
-_FEWEST_AFTER_STEP = 60
 _NEVER = 10**12
 # A source that shows no oscillation is given so many samples.
 _SILENT_SAMPLES = 2**13
@@ -33,9 +31,9 @@ class AdaptiveEstimator:
     def __init__(self, info: SourceInfo, settings: Settings) -> None:
         self._intake, self._settings = Intake(info, settings), settings
         self._conditioner = self._intake.conditioner()
-        self._memory: _Memory | None = None
+        self._memory: Spells | None = None
         self._tracker: Tracker | None = None
-        self._next_lock, self._wait = 0, _FIRST_LOCK
+        self._next_lock, self._wait = 0, FIRST_LOCK
         self._next_checkpoint = _CHECKPOINT_ROWS
         self.samples = 0
         self.finished = False
@@ -60,7 +58,7 @@ class AdaptiveEstimator:
         sampling = self._conditioner.sampling
         assert sampling is not None
         if self._memory is None:
-            self._memory, self._next_lock = _Memory(self._conditioner), sampling.rows(_FIRST_LOCK)
+            self._memory, self._next_lock = Spells(sampling), sampling.rows(FIRST_LOCK)
         memory, estimates = self._memory, []
         while len(stretch.samples):
             count, due = min(len(stretch.samples), self._next_lock - memory.rows), False
@@ -85,8 +83,8 @@ class AdaptiveEstimator:
         if tracker.lost:
             event = "Lost lock: the twin no longer follows the circuit. Searching again."
             memory.begin_again(tracker.rows_since_good)
-            self._tracker, self._wait = None, _FIRST_LOCK
-            self._next_lock = memory.rows + memory.sampling.rows(_FIRST_LOCK)
+            self._tracker, self._wait = None, FIRST_LOCK
+            self._next_lock = memory.rows + memory.sampling.rows(FIRST_LOCK)
         self.estimate = tracker.estimate(position, event)
         return self.estimate
 
@@ -106,7 +104,7 @@ class AdaptiveEstimator:
         if self._tracker is None:
             self._wait = min(3 * self._wait, _LONGEST_WAIT)
         else:
-            self._wait = _GIVE_UP if earlier is None and self._wait < _LOCK_WINDOW else _NEVER
+            self._wait = _GIVE_UP if earlier is None and self._wait < LOCK_WINDOW else _NEVER
         self._next_lock = memory.rows + memory.sampling.rows(self._wait)
         return [self.estimate] if self.estimate and self._tracker is not earlier else []
 
@@ -132,7 +130,7 @@ class AdaptiveEstimator:
         if conditioner.sampling is None or not (last or self._memory):
             blank = self._intake.blank(self.samples)
             return replace(blank, reasons=(silence(conditioner.raw_survey, blank.states, self.samples),))
-        memory = copy.deepcopy(self._memory) or _Memory(conditioner)
+        memory = copy.deepcopy(self._memory) or Spells(conditioner.sampling)
         for stretch in last:
             memory.add(stretch)
         record, notes = memory.final(locked=self._tracker is not None)
@@ -141,53 +139,3 @@ class AdaptiveEstimator:
         left_out = self._intake.left_out(conditioner, self.samples, at_rails / len(record))
         notes = [*self._intake.notes(conditioner), *notes, *result.notes]
         return replace(result, reasons=(*result.reasons, *left_out), notes=tuple(notes))
-
-
-class _Memory:
-    """The rows that are kept: the latest, to lock on to, and a spread of each steady spell, for the result."""
-
-    def __init__(self, conditioner: Conditioner) -> None:
-        assert conditioner.sampling is not None
-        self.sampling = conditioner.sampling
-        self._recent = Recent(min(self.sampling.rows(_LOCK_WINDOW), 100_000), self.sampling)
-        self.steady, self._earlier = Reservoir(self.sampling), Reservoir(self.sampling)
-        self.rows = self._steps = 0
-
-    def add(self, stretch: Stretch) -> None:
-        self._recent.add(stretch)
-        self.steady.add(stretch)
-        self.rows += len(stretch.samples)
-
-    def latest(self, oscillations: float) -> Record:
-        rows = min(self.sampling.rows(oscillations), max(self.steady.rows, self.sampling.rows(_FIRST_LOCK)))
-        return Record.of(self._recent.last(rows), self.sampling)
-
-    def begin_again(self, rows_ago: int) -> None:
-        """The circuit changed so many rows ago."""
-        self.steady.forget_last(rows_ago + self.sampling.rows(4))
-        if self._supersedes_earlier():
-            self._earlier = self.steady
-        self.steady, self._steps = Reservoir(self.sampling), self._steps + 1
-        for stretch in self._recent.last(rows_ago):
-            self.steady.add(stretch)
-
-    def _supersedes_earlier(self) -> bool:
-        return self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP))
-
-    def final(self, locked: bool) -> tuple[Record, list[str]]:
-        """The last steady spell of useful length. A circuit that was switched off at the end is not one."""
-        current = self._supersedes_earlier() and (locked or not self._earlier.rows)
-        reservoir = self.steady if current else self._earlier
-        record, notes = reservoir.record(), []
-        if self._steps:
-            first, last = record.positions[0], record.positions[-1]
-            notes.append(
-                f"The circuit changed during the run. The equations are those of its last steady spell, "
-                f"samples {first} to {last}."
-            )
-        if len(record) < reservoir.rows:
-            notes.append(
-                f"All samples passed through the twin; the final fit uses {record.oscillations:.0f} oscillations "
-                "spread evenly among them."
-            )
-        return record, notes

@@ -78,12 +78,10 @@ def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> 
         equations = writer.equations(values, covariance)
     run = free_run(fit)
     exponents = lyapunov_exponents(fit, run)
-    guessed = problem.settings.model == "auto" and bool(found.reported)
-    verdict, reasons = judge(Case(problem, found, validation, run, exponents, equations, guessed))
+    verdict, reasons = judge(Case(problem, found, validation, run, exponents, equations))
     if found.outliers:
-        reasons.append(
-            f"{found.outliers} outlying sample{'s were' if found.outliers > 1 else ' was'} left out of the fit."
-        )
+        samples = "samples were" if found.outliers > 1 else "sample was"
+        reasons.append(f"{found.outliers} outlying {samples} left out of the fit.")
     reasons += chain_notes(fit.chain, problem.names, sampling, problem.timed)
     evidence = Evidence(fit.record, blank._evidence.tuning, fit, validation, run.paths)
     sync_error = float(np.sqrt(np.mean(validation.error**2)))

@@ -5,6 +5,7 @@ Its parameters are fitted beside the model's. Their names hold a space, so no mo
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -40,17 +41,17 @@ def lag_patterns(channels: int) -> dict[str, Floats]:
 
 def lags_in(chain: Mapping[str, float], channels: int) -> Floats:
     patterns = lag_patterns(channels)
-    return np.array([chain.get(name, 0.0) for name in patterns]) @ np.array(list(patterns.values()))
+    return np.asarray(np.dot([chain.get(name, 0.0) for name in patterns], list(patterns.values())))
 
 
 def multiplexed_lags(record: Record, steps: int) -> list[Floats]:
-    """Lags to start from: none, and on a coarse record those of one converter reading the channels in turn."""
+    """Lags to start from: none, and on a coarse record those of a multiplexed converter."""
     channels, sampling = record.samples.shape[1], record.sampling
     coarse = channels > 1 and sampling.period * sampling.decimation < _COARSE
     spacings = (
         [sign * k / steps / channels for k in range(1, steps + 1) for sign in (1, -1)] if coarse else []
     )
-    return [spacing * np.arange(channels) for spacing in [0.0, *spacings]]
+    return [spacing * lag_patterns(channels)[LAG_STEP] for spacing in [0.0, *spacings]]
 
 
 def chain_notes(
@@ -59,13 +60,14 @@ def chain_notes(
     """The hum and AC coupling that were fitted, in words."""
     notes = []
     for frequency in MAINS:
-        sizes = [np.hypot(*(chain.get(n, 0) for n in hum_names(frequency, c))) for c in range(len(names))]
+        sizes = [math.hypot(*(chain.get(n, 0) for n in hum_names(frequency, c))) for c in range(len(names))]
         shares = [
             f"{n} ({s / k:.1%})" for n, s, k in zip(names, sizes, sampling.survey.scale, strict=True) if s
         ]
         if shares:
             notes.append(
-                f"Mains hum at {frequency} Hz was fitted and removed from {', '.join(shares)}. Check the grounding."
+                f"Mains hum at {frequency} Hz was fitted and removed from {', '.join(shares)}. "
+                "Check the grounding."
             )
     if corner := chain.get(AC_CORNER, 0) / (2 * np.pi):
         frequency_text = with_prefix(corner, "Hz" if timed else "cycles per sample", 2)

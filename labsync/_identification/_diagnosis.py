@@ -31,7 +31,7 @@ def silence(survey: Survey | None, names: Sequence[str], rows: int) -> str:
     if np.isnan(survey.mean).all():
         return "No sample is valid: all are NaN, blank or out of range. Check the probes and the input range."
     if not survey.scale.any():
-        return f"Every channel is flat ({', '.join(names)}). Check that the circuit is on and the probes are on it."
+        return f"Every channel is flat ({', '.join(names)}). Check the circuit's power and the probes."
     return (
         "No oscillation stands out from the noise: the circuit is at rest, or there are too few samples per "
         "oscillation to show it (aliasing). Check that it oscillates, and sample at 20 times its frequency."

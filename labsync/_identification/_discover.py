@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,10 @@ from .._errors import LabsyncError
 from .._models._library import MOST_COEFFICIENTS, Library, coefficient_count
 from ._chain import AC_CORNER, baseline_names, multiplexed_lags
 from ._first_track import moved
-from ._fit import Fit
+from ._fit import MEDIUM, SHORT, Fit
 from ._loss import Noise
 from ._problem import Problem
-from ._refine import MEDIUM, SHORT, refine
+from ._refine import refine
 from ._residuals import misfit
 from ._select import select
 from ._subset import PENALTY, Rules
@@ -65,7 +66,7 @@ def check_family(model: str, channels: int) -> None:
 
 
 def race(problem: Problem, wishes: Wishes) -> list[Finisher]:
-    """The families that were worth fitting, the best first; empty if the stretches are too short to filter."""
+    """The families that were worth fitting, the best first; none if the stretches are too short."""
     record = problem.record
     seen = record.part(0, min(problem.first_unseen, record.sampling.rows(_RACE_OSCILLATIONS)))
     unseen = record.part(problem.first_unseen, problem.first_unseen + len(seen) // 2)
@@ -89,13 +90,15 @@ def _could_beat(entrant: Entrant, leader: Finisher) -> bool:
     behind = entrant.score - leader.entrant.score
     if leader.imperfect:
         simpler = entrant.choices < leader.entrant.choices
-        return behind < np.log(_HOPELESS) + simpler * np.log(_WORTH_RICHER) * len(entrant.lags)
+        return behind < math.log(_HOPELESS) + simpler * math.log(_WORTH_RICHER) * len(entrant.lags)
     if leader.fit.excess > 0:
-        return behind < np.log(_HOPELESS)
+        return behind < math.log(_HOPELESS)
     # The leader is down to the noise, so only a simpler model of another kind could do better.
     same_kind = bool(entrant.library.bends) == bool(leader.entrant.library.bends)
     simpler = len(entrant.values) < 2 * leader.fit.size if leader.entrant.library.bends else False
-    return not same_kind and (simpler or len(entrant.values) < leader.fit.size) and behind < np.log(_HOPELESS)
+    return (
+        not same_kind and (simpler or len(entrant.values) < leader.fit.size) and behind < math.log(_HOPELESS)
+    )
 
 
 def tested(fit: Fit, record: Record) -> Fit:

@@ -65,7 +65,7 @@ def lyapunov_exponents(fit: Fit, run: FreeRun) -> Floats:
         frame, triangle = np.linalg.qr(longer[:, k] @ frame)
         stretches.append(np.einsum("rii->ri", triangle))
     aligned = np.log(np.maximum(np.abs(stretches[len(stretches) // 8 :]), 1e-300))
-    return -np.sort(-aligned.mean(axis=(0, 1))) / (_ROWS_PER_QR * run.step)
+    return np.asarray(-np.sort(-aligned.mean(axis=(0, 1))) / (_ROWS_PER_QR * run.step))
 
 
 def _exponential(matrices: Floats) -> Floats:

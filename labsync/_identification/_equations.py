@@ -29,14 +29,14 @@ class Formulas:
         self._program = compile_program([substitute(formula, held) for formula in formulas], (), free)
 
     def values(self, at: Floats) -> Floats:
-        return evaluate(self._program, at, _NO_POINT)[0]
+        return evaluate(self._program, at, _NO_POINT).ravel()
 
     def gradients(self, at: Floats) -> Floats:
-        return differentiate(self._program, at, _NO_POINT)[1][0]
+        return differentiate(self._program, at, _NO_POINT)[1].squeeze(axis=0)
 
     def errors(self, at: Floats, covariance: Floats) -> Floats:
         gradients = self.gradients(at)
-        return np.sqrt(np.abs(np.sum(gradients @ covariance * gradients, axis=1)))
+        return np.asarray(np.sqrt(np.abs(np.sum(gradients @ covariance * gradients, axis=1))))
 
 
 class EquationWriter:

@@ -13,10 +13,10 @@ from .._models._text import identifiers
 from ._chain import is_lag
 from ._discover import Finisher
 from ._first_track import moved
-from ._fit import Fit
+from ._fit import MEDIUM, SHORT, Fit
 from ._polish import polished, with_allowance
 from ._problem import Problem
-from ._refine import MEDIUM, SHORT, refine
+from ._refine import refine
 from ._select import select, subsets_at
 from ._subset import PENALTY, Rules
 from ._wishes import Wishes

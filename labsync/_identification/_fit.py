@@ -15,6 +15,9 @@ from ._information import Information
 from ._loss import Noise
 from ._shooting import Shooter
 
+# Piece lengths in oscillations. Short pieces forgive a poor start; long ones pin the coefficients down.
+SHORT, MEDIUM, LONG = 0.3, 1.0, 4.0
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -86,7 +89,7 @@ class Fit:
         return names, self.information.values[own], covariance
 
     def field_change(self, before: Floats, after: Floats) -> float:
-        """The largest share by which a derivative changes between two sets of values, in `estimates`' order."""
+        """The largest share by which a derivative changes between two sets of the free values."""
         points = self.track[:: 1 + len(self.track) // 2000]
         old, new = (
             self.with_values(dict(zip(self.information.names, values, strict=False))).system.field(points)

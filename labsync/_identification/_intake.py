@@ -1,4 +1,4 @@
-"""What every method does with a source and settings before and after its own work: check, name and account."""
+"""What every method needs around its own work: checked settings, named channels, and lost samples counted."""
 
 from __future__ import annotations
 
@@ -116,7 +116,7 @@ class Intake:
             notes.append(f"The first {conditioner.idle_rows} samples show no oscillation, and were not used.")
         if conditioner.seams:
             notes.append(
-                f"The signal jumps in {conditioner.seams} places, as pasted captures do; each counts as a gap."
+                f"The signal jumps in {conditioner.seams} places, as pasted captures do; each is a gap."
             )
         if conditioner.sampling and conditioner.sampling.decimation > 1:
             notes.append(f"Every {conditioner.sampling.decimation} samples were averaged into one.")
@@ -129,8 +129,8 @@ class Intake:
         for channel, share, missing in zip(self._channels, clipped, conditioner.missing, strict=True):
             if share:
                 found.append(
-                    f"Channel {channel.name} clips: {100 * share:.2g}% of its samples were left out of the fit. "
-                    "Widen its input range."
+                    f"Channel {channel.name} clips: {100 * share:.2g}% of its samples were left out of "
+                    "the fit. Widen its input range."
                 )
             if missing:
                 found.append(

@@ -19,7 +19,7 @@ _UNEVEN = 3.0
 
 
 class Noise(NamedTuple):
-    """Per channel: the deviation before rounding, and half the ADC's step where rounding is not just noise."""
+    """Per channel: the deviation before rounding, and half the ADC's step where rounding is not noise."""
 
     deviation: Floats
     rounding: Floats
@@ -98,7 +98,7 @@ def fitted_noise(residuals: Floats, sampling: Sampling, spent: float = 0.0) -> N
         # Noise of half a code dithers the rounding until it is white.
         if deviation < 1.1 * rounding:
             grid = rounding * np.geomspace(0.15, 1.1, 16)
-            some = values[:: 1 + len(values) // 5000].copy()
+            some = values[:: 1 + len(values) // 3000].copy()
             pairs.append((min(grid, key=lambda trial: _deviance(some, trial, rounding)), rounding))
         else:
             pairs.append((deviation, 0.0))

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._conditioning._record import Record
 from ._chain import AC_CORNER
-from ._fit import Fit
+from ._fit import LONG, MEDIUM, SHORT, Fit
 from ._information import inverse
-from ._refine import LONG, MEDIUM, SHORT, exactly_integrated, refine
+from ._refine import exactly_integrated, refine
 from ._residuals import misfit, outliers
 from ._select import select
 from ._subset import Rules
@@ -43,7 +43,7 @@ def polished(fit: Fit, rules: Rules) -> tuple[Fit, int]:
 
 
 def _without_outliers(fit: Fit, record: Record) -> Fit:
-    """The fit to `record` less its outliers. Samples that an earlier, rougher fit left out get a new hearing."""
+    """The fit to `record` less its outliers. Those that a rougher fit left out get a new hearing."""
     if fit.record is not record:
         fit = refine(replace(fit, record=record), iterations=0)
     found = outliers(fit)
@@ -64,7 +64,7 @@ def _agrees_with_shorter_pieces(fit: Fit) -> bool:
 
 
 def with_allowance(fit: Fit) -> Fit:
-    """For an approximate model, add to the errors how far its parameters move when the pieces are shortened."""
+    """For an approximate model, add to the errors how far its parameters move with shorter pieces."""
     if not fit.approximate:
         return fit
     shorter = refine(fit, [SHORT * len(fit.system.states) / fit.record.samples.shape[1]])

@@ -49,7 +49,7 @@ class Problem:
         lags = [channel.lag_s for channel in self.channels if channel.lag_s is not None]
         if len(lags) < len(self.channels):
             return None
-        return (np.array(lags) - lags[0]) / self.record.sampling.step
+        return np.array([(lag - lags[0]) / self.record.sampling.step for lag in lags])
 
     def open_lags(self) -> tuple[str, ...]:
         """Only differences count, but any one channel may be the odd one out, the first included."""

@@ -16,7 +16,7 @@ _OUTLIER = 6.0
 
 
 class _Windows(NamedTuple):
-    """Short windows along a fit: the residual in each, the error in the vector field, and its nearest other."""
+    """Short windows along a fit: in each the residual, the field's error, and the nearest other one."""
 
     rows: int
     residual: Floats
@@ -95,7 +95,7 @@ def _recurring(values: Floats, partners: Ints) -> Floats:
     products = values * values[partners] / np.maximum(np.mean(values**2, axis=0), 1e-300)
     runs = np.add.reduceat(products - products.mean(axis=0), np.arange(0, len(values), 6))
     chance = 4 * np.sqrt(2 * np.sum(runs**2, axis=0)) / len(values)
-    return np.clip(products.mean(axis=0) - chance, 0, 1)
+    return np.asarray(np.clip(products.mean(axis=0) - chance, 0, 1))
 
 
 def outliers(fit: Fit) -> Mask:

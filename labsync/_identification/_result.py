@@ -106,7 +106,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `labsync identify --json` prints."""
-        return {each.name: _plain(getattr(self, each.name)) for each in fields(self) if each.compare}
+        return {each.name: plain(getattr(self, each.name)) for each in fields(self) if each.compare}
 
     def plot(self, name: str = "summary") -> Figure:
         """A pyplot figure: summary, attractors, nonlinearity, traces, forecast, spectrum or coefficients."""
@@ -131,11 +131,11 @@ class Result:
         return result_text(self)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if is_dataclass(value):
-        return _plain(vars(value))
+        return plain(vars(value))
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

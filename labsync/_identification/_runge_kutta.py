@@ -56,9 +56,8 @@ def advance(_: Any, address: Any, registers: Any, state: Any, force: Any, clamp:
 
 @cache
 def _functions() -> Any:
-    return numba.cfunc("float64(int64, float64, float64)", cache=True, error_model="numpy")(
-        apply_function.py_func
-    )  # type: ignore[attr-defined]
+    compiled: Any = apply_function
+    return numba.cfunc("float64(int64, float64, float64)", cache=True, error_model="numpy")(compiled.py_func)
 
 
 @lru_cache(maxsize=256)

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ._chain import implausible
-from ._fit import Fit
-from ._refine import MEDIUM, linearise, refine, stepped
+from ._fit import MEDIUM, Fit
+from ._refine import linearise, refine, stepped
 from ._residuals import misfit
 from ._subset import PENALTY, Rules, Subsets
 
-# On a real board every term becomes significant in the end. There a term must remove this share of the misfit.
+# On a real board every term becomes significant in the end. One must remove this share of the misfit.
 _MISFIT_SHARE = 0.1
 
 

@@ -43,7 +43,7 @@ class Shot:
         own, cross = self.moments[:, :n, :n].copy(), self.moments[:, :n, n:]
         diagonal = np.einsum("pii->pi", own)
         diagonal += (damping + 1e-13) * diagonal + 1e-15 * diagonal.mean(axis=0) + 1e-300
-        moves = np.linalg.solve(own, cross)
+        moves: Floats = np.asarray(np.linalg.solve(own, cross))
         return moves, self.moments[:, n:, n:] - cross.swapaxes(1, 2) @ moves
 
     def start_steps(self) -> tuple[Floats, Floats]:

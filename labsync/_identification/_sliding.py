@@ -94,6 +94,6 @@ class SlidingEstimates:
         matrices[:, :size, :size] += _ANCHOR * self._typical
         matrices[:, size:, size:] += (_ANCHOR * self._memories**2)[:, None, None] * self._typical
         sums[:, :size] += _ANCHOR * self._typical @ present
-        self._solutions = np.linalg.solve(matrices, sums[..., None])[..., 0]
+        self._solutions[:] = np.linalg.solve(matrices, sums[..., None])[..., 0]
         self._best = int(np.argmin(self._scores + _HANDICAP * (np.arange(len(sums)) > 0)))
         self._covariance = np.linalg.inv(matrices[self._best])[:size, :size]

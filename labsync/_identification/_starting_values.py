@@ -37,7 +37,7 @@ class Start:
 
 
 def own_orbit(system: System, near: Floats) -> Orbit | None:
-    """The model run from its own start, from rest or from `near`; None if it never oscillates within bounds."""
+    """The model run from its own start, from rest or from `near`; None if it never oscillates."""
     given = [np.array(system.start)] if system.start else []
     for start in (*given, np.full(len(system.states), 1e-7), near):
         rates = np.nan_to_num(system.jacobian(start[None])[0], posinf=0, neginf=0)

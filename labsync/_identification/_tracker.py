@@ -14,11 +14,11 @@ from ._chain import AC_CORNER, only_lags
 from ._equations import EquationWriter
 from ._finish import Found
 from ._first_track import moved
-from ._fit import Fit
+from ._fit import MEDIUM, SHORT, Fit
 from ._follower import Follower, default_coupling
 from ._loss import deviance
 from ._problem import Problem
-from ._refine import MEDIUM, SHORT, refine
+from ._refine import refine
 from ._residuals import misfit
 from ._result import Equations, Estimate
 from ._sliding import SlidingEstimates
@@ -30,6 +30,7 @@ _STEADY_PER_INTERVAL = 25
 _PATIENCE = 40
 # A change is announced as a step when it moves a derivative by this share.
 _LEAST_STEP = 0.004
+_SAMPLES_TO_HOLD = 50  # per oscillation, in all channels together
 _LEAST_SWING = 0.1  # deviations
 
 
@@ -66,8 +67,9 @@ class Tracker:
         information = fit.information.matrix[own, own] / self._inflation
         memory = None if settings.forgetting is None else 1 / (settings.forgetting * period)
         self._sliding = SlidingEstimates(values, information, fit.record.oscillations, memory)
-        # An inexact model, or one held by a single channel, fits any few oscillations better than the whole.
-        self._easily_flattered = bool(misfit(fit).any()) or len(self._columns) == 1
+        # An inexact model, or one held by few samples, fits any few oscillations better than the whole.
+        sparse = len(self._columns) == 1 or sampling.period * len(self._columns) < _SAMPLES_TO_HOLD
+        self._easily_flattered = sparse or bool(misfit(fit).any())
         self._surprising = 3 * len(names) + 30
         self._recent = Recent(sampling.rows(_KEPT), sampling)
         self._rows = self._updated = self._steady_since = self._last_good = self._moving = 0

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arrays import Floats
 from ._chain import only_lags, undisturbed
-from ._fit import Fit
+from ._fit import MEDIUM, Fit
 from ._information import inverse
-from ._refine import MEDIUM, refine
+from ._refine import refine
 from ._residuals import field_misfit, misfit
 
 HORIZON_ERROR = 0.1
@@ -64,21 +64,22 @@ def validate(fit: Fit, first_unseen: int) -> Validation:
 
 
 def _rms(residuals: Floats, typical: Floats) -> Floats:
-    """Never under the robust deviation. Rare large misses count, up to a point, as they may be the model's."""
+    """Never under the robust deviation. Rare large misses count up to a point: they may be the model's."""
     squares = np.minimum(np.nan_to_num(residuals) ** 2, (8 * typical) ** 2)
-    return np.maximum(np.sqrt(squares.mean(axis=0)), typical)
+    return np.asarray(np.maximum(np.sqrt(squares.mean(axis=0)), typical))
 
 
 def _noise(fit: Fit, imperfect: bool) -> Floats:
-    """The measurement's noise, from the residual's roughness and the spectrum's floor, with no help from the model."""
+    """The measurement's noise, from the residual's roughness and the spectrum's floor."""
     differences = np.abs(np.diff(np.nan_to_num(fit.residuals), axis=0))
     rough = np.sqrt(np.mean(np.minimum(differences, 6 * fit.noise.total) ** 2, axis=0) / 2)
     survey = fit.record.sampling.survey
-    white = np.minimum(rough, np.maximum(1.2 * survey.noise, fit.noise.rounding))
+    white: Floats = np.minimum(rough, np.maximum(1.2 * survey.noise, fit.noise.rounding))
     if imperfect:
         return white
     # An error that does not recur with the state is coloured noise, as long as it is small and rough.
-    return np.maximum(white, np.minimum(fit.noise.total, np.minimum(3 * rough, 0.1 * survey.scale)))
+    coloured: Floats = np.minimum(fit.noise.total, np.minimum(3 * rough, 0.1 * survey.scale))
+    return np.maximum(white, coloured)
 
 
 def _forecast(fit: Fit, noise: Floats) -> Floats:
@@ -106,7 +107,7 @@ def _forecast(fit: Fit, noise: Floats) -> Floats:
         )
     enough = np.isfinite(errors).sum(axis=0) >= max(1, len(runs) // 3)
     ranked, counts = np.sort(errors[:, enough], axis=0), np.isfinite(errors[:, enough]).sum(axis=0)
-    return np.sqrt(np.maximum(ranked[counts // 2, np.arange(len(counts))], 0))
+    return np.asarray(np.sqrt(np.maximum(ranked[counts // 2, np.arange(len(counts))], 0)))
 
 
 def _drift(fit: Fit) -> float:

@@ -97,7 +97,7 @@ class WeakForm:
         grid = [
             Bend("abs", state, float(place))
             for state, column in enumerate(self.points.T)
-            for place in np.linspace(*np.quantile(column, [0.005, 0.995]), 42)[1:-1]
+            for place in np.linspace(np.quantile(column, 0.005), np.quantile(column, 0.995), 42)[1:-1]
         ]
         columns = self.smoothed(np.column_stack([np.abs(self.points[:, b.state] - b.value) for b in grid]))
         base = self.smoothed(linear.columns(self.points))

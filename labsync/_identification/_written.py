@@ -15,12 +15,12 @@ from ._binding import Binding, Pairing, bind, is_component, pairings
 from ._chain import multiplexed_lags
 from ._finish import Found
 from ._first_track import moved, with_first_track
-from ._fit import Fit
+from ._fit import MEDIUM, SHORT, Fit
 from ._gauge import fix_gauge
 from ._loss import Noise
 from ._polish import polished, with_allowance
 from ._problem import Problem
-from ._refine import MEDIUM, SHORT, refine
+from ._refine import refine
 from ._starting_values import own_orbit, starts
 from ._subset import Rules
 from ._weak_form import first_track
@@ -136,6 +136,7 @@ def _finish(trial: _Trial, problem: Problem) -> Found:
     offsets = tuple(binding.offsets.values())
     fit = refine(replace(settled, free=fit.free), [MEDIUM], iterations=40)
     fit, outlier_count = polished(fit, used.with_chain(Rules(offsets)))
+    fit = _with_written_signs(fit, trial.written)
     fit, undetermined, held = fix_gauge(_without(fit, [name for name in offsets if name not in fit.free]))
     fit = with_allowance(fit)
     system = replace(fit.system, fixed=fit.system.fixed | set(problem.settings.known))
@@ -151,6 +152,17 @@ def _finish(trial: _Trial, problem: Problem) -> Found:
         impossible=tuple(name for name, most in upper.items() if most < 0 and is_component(system, name)),
         notes=_notes(trial, problem, undetermined, held),
     )
+
+
+def _with_written_signs(fit: Fit, written: System) -> Fit:
+    """A parameter whose sign makes no difference gets the one that the model was written with."""
+    points = fit.track[:: 1 + len(fit.track) // 200]
+    for name, value in written.parameters.items():
+        if name in fit.free and value * fit.values[name] < 0:
+            flipped = fit.with_values({name: -fit.values[name]})
+            if np.array_equal(flipped.system.field(points), fit.system.field(points)):
+                fit = refine(flipped)
+    return fit
 
 
 def _without(fit: Fit, unused: list[str]) -> Fit:
@@ -177,7 +189,7 @@ def _notes(
     if undetermined:
         values = " and ".join(f"{name}={value:.4g}" for name, value in held.items())
         notes.append(
-            f"The data cannot determine {', '.join(undetermined)}. Give {len(held)} of them with --known; until "
-            f"then the model assumes {values}, which may set the scale of a hidden state."
+            f"The data cannot determine {', '.join(undetermined)}. Give {len(held)} of them with --known; "
+            f"until then the model assumes {values}, which may set the scale of a hidden state."
         )
     return tuple(notes)

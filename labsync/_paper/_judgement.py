@@ -12,11 +12,11 @@ from .._identification._chain import lag_name
 from .._identification._diagnosis import obstacles
 from .._identification._finish import Found
 from .._identification._first_track import with_first_track
-from .._identification._fit import Fit
+from .._identification._fit import LONG, MEDIUM, SHORT, Fit
 from .._identification._gauge import fix_gauge
 from .._identification._loss import Noise
 from .._identification._problem import Problem
-from .._identification._refine import LONG, MEDIUM, SHORT, refine
+from .._identification._refine import refine
 from .._identification._result import Result
 from .._identification._select import select
 from .._identification._subset import Rules

@@ -81,8 +81,8 @@ def run(
 ) -> int:
     """Take `rows`, whose H(x) is `observed`. Fill `path` with the twin; return how many rows it survived.
 
-    `address` is the field's stepper. `probe` gives the basis functions, then each equation's remainder, then H(x'). An equation's target is the
-    channel's derivative less that remainder.
+    `address` is the field's stepper. `probe` gives the basis functions, then each equation's remainder,
+    then H(x'). An equation's target is the channel's derivative less that remainder.
     """
     twin, kick, filtered, averages, parameters, misses, moved, counts = memory
     registers, setup, values, _ = field

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ._result_text import _bullets, _wrapped, quantity_text
+from ._result_text import bullets, quantity_text, wrapped
 
 if TYPE_CHECKING:
     from .._check import Check
@@ -19,6 +19,6 @@ def check_text(check: Check) -> str:
     lines = []
     for label, parts in rows.items():
         *leading, last = parts or ["nothing"]
-        lines += _wrapped(f"{label:<19}", [*(f"{part}," for part in leading), last])
-    lines += ["", f"Check: {check.verdict}", *_bullets(check.reasons)]
-    return "\n".join([*lines, "", "Notes", *_bullets(check.notes)] if check.notes else lines)
+        lines += wrapped(f"{label:<19}", [*(f"{part}," for part in leading), last])
+    lines += ["", f"Check: {check.verdict}", *bullets(check.reasons)]
+    return "\n".join([*lines, "", "Notes", *bullets(check.notes)] if check.notes else lines)

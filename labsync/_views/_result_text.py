@@ -11,13 +11,13 @@ from .._identification._result import Quantity, Result, Term
 from .._units import with_prefix
 from ._printable import printable
 
-_WIDTH = 100
+WIDTH = 100
 
 
 def result_text(result: Result) -> str:
     sections = [_equations(result), _corrections(result), _parameters(result), _dynamics(result)]
-    sections.append([f"Verdict: {result.verdict}", *_bullets(result.reasons)])
-    sections.append(["Notes", *_bullets(result.notes)] if result.notes else [])
+    sections.append([f"Verdict: {result.verdict}", *bullets(result.reasons)])
+    sections.append(["Notes", *bullets(result.notes)] if result.notes else [])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -40,7 +40,7 @@ def term_text(term: str) -> str:
 
 def sum_parts(terms: Sequence[Term]) -> list[str]:
     """Each term with its sign and coefficient, ready to be joined by spaces."""
-    parts = []
+    parts: list[str] = []
     for term in terms:
         sign = "- " if term.coefficient < 0 else "+ "
         size = (
@@ -53,21 +53,18 @@ def sum_parts(terms: Sequence[Term]) -> list[str]:
     return parts or ["0"]
 
 
-def _wrapped(head: str, parts: Sequence[str]) -> list[str]:
+def wrapped(head: str, parts: Sequence[str]) -> list[str]:
     lines = [head]
     for part in parts:
-        if len(lines[-1]) + len(part) >= _WIDTH and len(lines[-1]) > len(head):
+        if len(lines[-1]) + len(part) >= WIDTH and len(lines[-1]) > len(head):
             lines.append(" " * len(head))
         lines[-1] += f" {part}"
     return lines
 
 
-def _bullets(sentences: Sequence[str]) -> list[str]:
-    indents = {"initial_indent": "  - ", "subsequent_indent": "    "}
-    return [
-        textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)
-        for text in sentences
-    ]  # type: ignore[arg-type]
+def bullets(sentences: Sequence[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(WIDTH, "  - ", "    ", break_on_hyphens=False, break_long_words=False)
+    return [wrapper.fill(printable(text)) for text in sentences]
 
 
 def rate_unit(result: Result, state: str) -> str:
@@ -89,7 +86,7 @@ def _equations(result: Result) -> list[str]:
     width = max(len(_derivative(state)) for state in result.states)
     for state, terms in result.equations.items():
         parts = [*sum_parts([term for term in terms if not term.minor]), f"  [{rate_unit(result, state)}]"]
-        lines += _wrapped(f"  {_derivative(state):<{width}} =", parts)
+        lines += wrapped(f"  {_derivative(state):<{width}} =", parts)
     return lines
 
 
@@ -97,7 +94,7 @@ def _corrections(result: Result) -> list[str]:
     lines = []
     for state, terms in result.equations.items():
         if minor := [term for term in terms if term.minor]:
-            lines += _wrapped(f"  to {_derivative(state)}:", sum_parts(minor))
+            lines += wrapped(f"  to {_derivative(state)}:", sum_parts(minor))
     return ["Small corrections", *lines] if lines else []
 
 
@@ -129,10 +126,10 @@ def dynamics_rows(result: Result) -> dict[str, list[str]]:
     if result.period_s:
         rows["Oscillation"] = [time(result.period_s)]
     if result.knots:
-        rows["Knots"] = [
-            f"{knot.state} = {quantity_text(Quantity(knot.value, knot.stderr, result.units.get(knot.state, '')))}"
-            for knot in result.knots
+        places = [
+            Quantity(knot.value, knot.stderr, result.units.get(knot.state, "")) for knot in result.knots
         ]
+        rows["Knots"] = [f"{k.state} = {quantity_text(q)}" for k, q in zip(result.knots, places, strict=True)]
     if any(result.skew_s):
         rows["Channel lags"] = [
             f"{state} {time(lag)}" for state, lag in zip(result.states, result.skew_s, strict=False)
@@ -154,7 +151,7 @@ def _dynamics(result: Result) -> list[str]:
     return [
         line
         for label, parts in rows.items()
-        for line in _wrapped(f"{label:<{width}}", [*(f"{part}," for part in parts[:-1]), parts[-1]])
+        for line in wrapped(f"{label:<{width}}", [*(f"{part}," for part in parts[:-1]), parts[-1]])
     ]
 
 

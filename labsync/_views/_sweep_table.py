@@ -11,7 +11,7 @@ from .._cli._progress import printable
 from .._models._model import NAMED, system_of
 from .._models._text import write
 from .._sessions._table_files import Arrays, Table
-from ._result_text import _WIDTH, _bullets, _wrapped, quantity_text
+from ._result_text import WIDTH, bullets, quantity_text, wrapped
 
 if TYPE_CHECKING:
     from .._sweep import Sweep
@@ -62,7 +62,7 @@ def sweep_text(sweep: Sweep) -> str:
         for file, result in zip(files, sweep.results, strict=True)
         if result.verdict != "trusted"
     ]
-    sections.append(["Not trusted", *_bullets(doubts)] if doubts else [])
+    sections.append(["Not trusted", *bullets(doubts)] if doubts else [])
     # What is said of every recording, such as a missing time base or what --known could settle.
     said = [result.notes for result in sweep.results if result.verdict != "failed"]
     notes = [printable(note) for note in said[0] if all(note in each for each in said)] if said else []
@@ -71,7 +71,7 @@ def sweep_text(sweep: Sweep) -> str:
         remedy = " Give a component that is the same in every file with --known." if named else ""
         notes = [note for note in notes if "cannot determine" not in note]
         notes.append(f"In some or all files, the data cannot determine {', '.join(undetermined)}.{remedy}")
-    sections.append(["Notes", *_bullets(notes)] if notes else [])
+    sections.append(["Notes", *bullets(notes)] if notes else [])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -80,7 +80,7 @@ def _equations(sweep: Sweep) -> list[str]:
         return []
     system, lines = system_of(sweep.model), ["Equations fitted to every file"]
     for state, equation in zip(system.states, system.equations, strict=True):
-        lines += _wrapped(f"  d{state}/dt =", write(equation, 6).split())
+        lines += wrapped(f"  d{state}/dt =", write(equation, 6).split())
     return lines
 
 
@@ -99,7 +99,7 @@ def _blocks(sweep: Sweep, files: list[str]) -> Iterator[list[str]]:
     for name in parameter_units(sweep):
         found = [result.parameters.get(name) for result in sweep.results]
         cells = column(name, [quantity_text(each) if each else "-" for each in found])
-        if len(block[0] + cells[0]) > _WIDTH + 2:
+        if len(block[0] + cells[0]) > WIDTH + 2:
             yield [line.rstrip() for line in block]
             block = first
         block = beside(block, cells)

@@ -113,9 +113,7 @@ def draw(ratios, path):
 
 
 def main():
-    print(
-        "| System | Samples per oscillation | Noise | Bits | Bound | labsync | Right terms | Weak form | Default |"
-    )
+    print("| System | Per oscillation | Noise | Bits | Bound | labsync | Right terms | Weak form | Default |")
     print("|---" * 9 + "|")
     ratios = []
     with ProcessPoolExecutor() as pool:

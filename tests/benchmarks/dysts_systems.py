@@ -59,8 +59,8 @@ def attempt(system):
     detail = "" if right else f"{len(missing)} missing, {len(extra)} extra"
     reason = "" if result.verdict == "trusted" else result.reasons[0][:110]
     print(
-        f"{system.name:24} {'right' if right else 'WRONG'} {result.verdict:9} error {system.error(found):8.2g} "
-        f"{time.process_time() - began:5.1f} s  {detail} {reason}",
+        f"{system.name:24} {'right' if right else 'WRONG'} {result.verdict:9} "
+        f"error {system.error(found):8.2g} {time.process_time() - began:5.1f} s  {detail} {reason}",
         flush=True,
     )
     return right, result.verdict

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,9 +18,7 @@ from labsync._conditioning._survey import survey
 def conditioned(samples, cuts=(), decimation=None):
     conditioner = Conditioner(samples.shape[1], 1.0, None, decimation)
     edges = [0, *sorted(cuts), len(samples)]
-    stretches = [
-        s for a, b in zip(edges, edges[1:], strict=False) for s in conditioner.feed(Block(samples[a:b], a))
-    ]
+    stretches = [s for a, b in pairwise(edges) for s in conditioner.feed(Block(samples[a:b], a))]
     return Record.of([*stretches, *conditioner.flush()], conditioner.sampling), conditioner
 
 
