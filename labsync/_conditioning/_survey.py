@@ -13,6 +13,7 @@ from ._faults import bridged, despiked
 _FEWEST_ROWS = 32
 # With fewer samples per oscillation, a one-sample spike may well be the circuit's own.
 _SPIKY_PERIOD = 8
+_QUARTILE_OF_STEPS = 0.45  # from one sample of white noise to the next, in deviations
 _LEAST_SIGNAL_SHARE = 0.25
 # Derivative power grows with frequency, so the faint end of the spectrum would otherwise set the period.
 _POWER_KEPT = 0.99
@@ -54,9 +55,13 @@ def _survey_channel(column: Floats) -> tuple[float, float, float, float, float]:
     if len(values) < _FEWEST_ROWS:
         return values.mean(), values.std(), values.std(), 0.0, np.nan
     mean, scale, noise, period = _spectrum(despiked(bridged(column)))
-    if period < _SPIKY_PERIOD:
-        mean, scale, noise, period = _spectrum(bridged(column))
-    return mean, scale, noise, _adc_step(values), period
+    step = _adc_step(values)
+    if not period >= _SPIKY_PERIOD:
+        mean, scale, floor, period = _spectrum(bridged(column))
+        # Coarsely sampled spikes fill the spectrum as noise does. The quiet between them tells them apart.
+        quiet = 1.5 * np.quantile(np.abs(np.diff(values)), 0.25) / _QUARTILE_OF_STEPS
+        noise = min(floor, max(float(quiet), step / 2))
+    return mean, scale, noise, step, period
 
 
 def _spectrum(signal: Floats) -> tuple[float, float, float, float]:

@@ -19,6 +19,8 @@ FEWEST_ROWS = 100
 FEWEST_OSCILLATIONS = 8
 FEWEST_ROWS_PER_OSCILLATION = 3.8
 _LEAST_VALID_SHARE = 0.3
+_ALIASED_PERIOD = 5.0
+_NOISE_SHARE = 0.3
 _LONGEST_CYCLE = 12
 
 
@@ -53,14 +55,20 @@ def obstacles(problem: Problem) -> list[str]:
             f"{record.oscillations:.0f} oscillations. Record 100 oscillations or more."
         ]
     faults = {}
-    for name, column, scale, period in zip(
-        names, record.samples.T, sampling.survey.scale, sampling.survey.periods, strict=True
-    ):
+    survey = sampling.survey
+    noise_only = np.isnan(survey.periods) & (survey.noise > _NOISE_SHARE * survey.scale)
+    if noise_only.any() and sampling.period < _ALIASED_PERIOD:
+        silent = ", ".join(name for name, is_noise in zip(names, noise_only, strict=True) if is_noise)
+        return [
+            f"There are too few samples per oscillation: about {sampling.period:.1f}, and {silent} looks like "
+            "noise (aliasing). Sample at least 5 times as fast."
+        ]
+    for name, column, scale, is_noise in zip(names, record.samples.T, survey.scale, noise_only, strict=True):
         if (valid := np.isfinite(column).mean()) < _LEAST_VALID_SHARE:
             faults[name] = f"is {1 - valid:.0%} NaN, blank or clipped. Check its probe and input range"
         elif scale == 0:
             faults[name] = "is flat: a dead channel. Check its probe"
-        elif np.isnan(period):
+        elif is_noise:
             faults[name] = "holds only noise: a dead channel, or one sampled too slowly. Check its probe"
     if not faults:
         faults = _copies(record, names)

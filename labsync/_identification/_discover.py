@@ -23,7 +23,7 @@ from ._subset import PENALTY, Rules
 from ._weak_form import WeakForm, first_track
 from ._wishes import Wishes
 
-_RACE_OSCILLATIONS = 120
+_RACE_OSCILLATIONS, _FILTERED_OSCILLATIONS = 120, 600
 # A family is not raced if the derivative filter leaves this many times more unexplained than for the best.
 _HOPELESS = 2.0
 _SCORE_PER_TERM = 0.01
@@ -70,7 +70,9 @@ def race(problem: Problem, wishes: Wishes) -> list[Finisher]:
     record = problem.record
     seen = record.part(0, min(problem.first_unseen, record.sampling.rows(_RACE_OSCILLATIONS)))
     unseen = record.part(problem.first_unseen, problem.first_unseen + len(seen) // 2)
-    entrants = _entrants(problem, seen, wishes)
+    # The filter is cheap, and looks further, since a circuit may stay long on one scroll.
+    filtered = record.part(0, min(problem.first_unseen, record.sampling.rows(_FILTERED_OSCILLATIONS)))
+    entrants = _entrants(problem, filtered, wishes)
     finishers: list[Finisher] = []
 
     def run(entrant: Entrant) -> None:
@@ -94,11 +96,10 @@ def _could_beat(entrant: Entrant, leader: Finisher) -> bool:
     if leader.fit.excess > 0:
         return behind < math.log(_HOPELESS)
     # The leader is down to the noise, so only a simpler model of another kind could do better.
-    same_kind = bool(entrant.library.bends) == bool(leader.entrant.library.bends)
-    simpler = len(entrant.values) < 2 * leader.fit.size if leader.entrant.library.bends else False
-    return (
-        not same_kind and (simpler or len(entrant.values) < leader.fit.size) and behind < math.log(_HOPELESS)
-    )
+    leader_bends = bool(leader.entrant.library.bends)
+    # Knots can imitate a cubic down to the noise, and a polynomial starts with spare terms.
+    few_enough = len(entrant.values) < leader.fit.size * (2 if leader_bends else 1)
+    return bool(entrant.library.bends) != leader_bends and few_enough and behind < math.log(_HOPELESS)
 
 
 def tested(fit: Fit, record: Record) -> Fit:

@@ -23,6 +23,8 @@ from ._wishes import Wishes
 
 # Cubic terms are offered to a quadratic model while one pass over them stays quick.
 _MOST_OFFERED = 150
+# Of two terms that do about as well, the one of lower degree is the likelier.
+_PER_DEGREE = 4.0
 
 
 @dataclass(frozen=True)
@@ -57,18 +59,25 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
     rules = problem.with_chain(wishes.rules(library))
     if not quick:
         fit, outlier_count = polished(fit, rules)
-    lookalikes = () if quick or fit.approximate else _lookalikes(fit, rules, library)
+    doubting = not (quick or fit.approximate)
+    lookalikes = _lookalikes(fit, rules, library, least=0) if doubting else ()
 
-    fit = _uncentred(fit, library, wishes)
+    fit = refine(_uncentred(fit, library, wishes))
     optional = tuple(name for name in fit.free if name in rules.optional and name in fit.system.parameters)
-    fit = select(refine(fit), Rules(optional))
+    degrees = {label: powers.total() for label, powers in library.monomials().items()}
+    rules = Rules(
+        optional, handicaps={name: _PER_DEGREE * degrees.get(label_of(name), 0) for name in optional}
+    )
+    fit = select(fit, rules)
+    # Which of two barely significant terms takes up a small offset does not matter.
+    lookalikes += _lookalikes(fit, rules, library, least=5 * PENALTY) if doubting else ()
     used = [label_of(name) for name in fit.free if ":" in name]
     fit = with_allowance(refine(_compact(fit, problem, wishes)))
     return Found(fit, library.family_of(used), tuple(range(len(problem.channels))), outlier_count, lookalikes)
 
 
-def _lookalikes(fit: Fit, rules: Rules, library: Library) -> tuple[str, ...]:
-    """Terms that others could replace with no worse a fit."""
+def _lookalikes(fit: Fit, rules: Rules, library: Library, least: float) -> tuple[str, ...]:
+    """Terms of at least this significance that others could replace with no worse a fit."""
     # A lag can always be traded for linear terms. One lag that explains all channels is not in doubt.
     if sum(map(is_lag, fit.free)) < 2:
         rules = replace(rules, optional=tuple(name for name in rules.optional if not is_lag(name)))
@@ -76,7 +85,8 @@ def _lookalikes(fit: Fit, rules: Rules, library: Library) -> tuple[str, ...]:
     chosen = subsets.mask(fit.free)
     found = []
     for name, rival in subsets.rivals(chosen).items():
-        if ":" in name and subsets.score(rival) - subsets.score(chosen) < PENALTY / 2:
+        close = subsets.score(rival) - subsets.score(chosen) < PENALTY / 2
+        if ":" in name and close and subsets.significance(chosen, name) >= least:
             own = library.describe(name)
             instead = [library.describe(other) for other in subsets.named(rival & ~chosen) if ":" in other]
             found += [f"{own} from {other}" for other in instead[-1:] if other != own]

@@ -16,7 +16,7 @@ from ._select import select
 from ._subset import Rules
 
 # On a long record that the model only approximates, more rows would add time and no accuracy.
-_CHOOSING_OSCILLATIONS = 300
+_CHOOSING_OSCILLATIONS, _MANY_CHOICES = 300, 45
 # Pieces disagree this much only when the circuit drifts; coloured noise stays below it.
 _DRIFTING_INFLATION = 40.0
 
@@ -29,17 +29,26 @@ def polished(fit: Fit, rules: Rules) -> tuple[Fit, int]:
     """
     record = fit.record
     fit = _without_outliers(fit, record)
-    if not misfit(fit).any() and fit.information.inflation() < _DRIFTING_INFLATION:
-        long = select(exactly_integrated(refine(fit, [LONG])), rules)
+    chosen = None if _looks_exact(fit) else _chosen_with_medium_pieces(fit, rules)
+    if chosen is None or _looks_exact(chosen):
+        long = select(exactly_integrated(refine(chosen or fit, [LONG])), rules)
         if not misfit(long).any() and long.lost < 0.1 and _agrees_with_shorter_pieces(long):
             return _counted(_without_outliers(long, record), record)
-    most = record.sampling.rows(_CHOOSING_OSCILLATIONS)
-    if len(record) > 1.5 * most and not fit.chain.get(AC_CORNER):
-        chosen = select(refine(fit.part(0, most)), rules)
-        fit = refine(replace(fit.with_values(chosen.values), free=chosen.free))
-    else:
-        fit = select(fit, rules)
-    return _counted(replace(_without_outliers(fit, record), approximate=True), record)
+    chosen = chosen or _chosen_with_medium_pieces(fit, rules)
+    return _counted(replace(_without_outliers(chosen, record), approximate=True), record)
+
+
+def _looks_exact(fit: Fit) -> bool:
+    return not misfit(fit).any() and fit.information.inflation() < _DRIFTING_INFLATION
+
+
+def _chosen_with_medium_pieces(fit: Fit, rules: Rules) -> Fit:
+    most = fit.record.sampling.rows(_CHOOSING_OSCILLATIONS)
+    # Knots are few, and one may show only late in the record; AC coupling belongs to the record as a whole.
+    if len(fit.record) < 1.5 * most or len(rules.optional) < _MANY_CHOICES or fit.chain.get(AC_CORNER):
+        return select(fit, rules)
+    chosen = select(refine(fit.part(0, most)), rules)
+    return refine(replace(fit.with_values(chosen.values), free=chosen.free))
 
 
 def _without_outliers(fit: Fit, record: Record) -> Fit:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .._models._model import Model
+    from .._open import Address
     from .._views._history import Origin
     from ._evidence import Evidence
 
@@ -114,7 +114,7 @@ class Result:
 
         return plot(self, name)
 
-    def report(self, path: str | os.PathLike[str], *, figures: str | os.PathLike[str] | None = None) -> None:
+    def report(self, path: Address, *, figures: Address | None = None) -> None:
         """Write the HTML page of `labsync report`, and each figure as PNG and PDF into a folder `figures`."""
         from .._views._report import write_report
 

@@ -45,6 +45,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.method not in ("default", "paper"):
             raise LabsyncError(f"the method is {self.method!r}; choose default or paper")
+        if self.clamp is not None and self.method != "paper":
+            raise LabsyncError("only the paper's method has a clamp; add --method paper, or leave it out")
         for name in (
             "period",
             "noise",

@@ -21,11 +21,13 @@ class Rules:
 
     needs: for a parameter, those that stay free as long as it does.
     banned: optional ones that are free only while another needs them.
+    handicaps: loss that a parameter must make up to be preferred to another that does as well.
     """
 
     optional: tuple[str, ...]
     needs: Mapping[str, Collection[str]] = field(default_factory=dict)
     banned: frozenset[str] = frozenset()
+    handicaps: Mapping[str, float] = field(default_factory=dict)
 
 
 class Subsets:
@@ -41,6 +43,7 @@ class Subsets:
         self._gradient = information.gradient / inflation / self._unit
         self._values = information.values * self._unit
         self._optional, self._banned = self.mask(rules.optional), self.mask(rules.banned)
+        self._prices = self._seen * np.array([PENALTY + rules.handicaps.get(name, 0) for name in names])
         index = {name: i for i, name in enumerate(names)}
         self._needs = np.zeros((len(names), len(names)), bool)
         for name, i in index.items():
@@ -78,9 +81,12 @@ class Subsets:
     def score(self, chosen: Mask) -> float:
         """The change in loss on going to this subset, plus a penalty for each parameter in it."""
         step, _ = self._solve(chosen)
-        return float(
-            step @ (self._matrix @ step - 2 * self._gradient) + PENALTY * (chosen & self._seen).sum()
-        )
+        return float(step @ (self._matrix @ step - 2 * self._gradient) + self._prices[chosen].sum())
+
+    def significance(self, chosen: Mask, name: str) -> float:
+        """The rise in loss if `name` were dropped and nothing took its place."""
+        without = self.mask([name])
+        return self.score(chosen & ~without) - self.score(chosen) + float(self._prices[without].sum())
 
     def values(self, chosen: Mask) -> dict[str, float]:
         """Every parameter's value at the subset's minimum."""

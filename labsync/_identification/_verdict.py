@@ -54,7 +54,7 @@ def judge(case: Case) -> tuple[Verdict, list[str]]:
     doubts = list(_of_the_record(case))
     if twin != "trusted":
         # Faults in the dynamics and the terms follow from this one, and would tell the user nothing more.
-        return twin, [*_why_the_twin_misses(case, twin), *doubts]
+        return twin, [*doubts, *_why_the_twin_misses(case, twin, explained=bool(doubts))]
     doubts += [*_of_the_dynamics(case), *_of_the_terms(case)]
     return ("doubtful", doubts) if doubts else ("trusted", [_commendation(case.validation)])
 
@@ -80,7 +80,7 @@ def _of_the_twin(case: Case) -> Verdict:
     return "doubtful" if validation.excess[worst] <= useful and lost < 0.3 else "failed"
 
 
-def _why_the_twin_misses(case: Case, verdict: Verdict) -> Iterator[str]:
+def _why_the_twin_misses(case: Case, verdict: Verdict, explained: bool) -> Iterator[str]:
     problem, excess = case.problem, case.validation.excess
     yield (
         "The twin does not synchronise down to the noise: on unseen samples it misses "
@@ -96,15 +96,11 @@ def _why_the_twin_misses(case: Case, verdict: Verdict) -> Iterator[str]:
         yield "Check the model, its starting values and the order of --channels, or try --model auto."
     elif len(problem.channels) < 3:
         yield "A state is missing: chaos needs three. Probe another, or describe the circuit in a model file."
-    elif not _drifts(case.validation):
+    elif not explained:
         yield (
             "A state may be missing, or a nonlinearity is not in this family of terms. Probe every capacitor "
             "and inductor, try another --model, or describe the circuit in a model file."
         )
-
-
-def _drifts(validation: Validation) -> bool:
-    return validation.drift > _TRUSTED_DRIFT and bool(validation.excess.max() < USEFUL_EXCESS)
 
 
 def _of_the_record(case: Case) -> Iterator[str]:
@@ -122,7 +118,7 @@ def _of_the_record(case: Case) -> Iterator[str]:
             f"The record is too short to test the model well: {record.oscillations:.0f} oscillations. "
             "Record 100 or more."
         )
-    if _drifts(case.validation):
+    if case.validation.drift > _TRUSTED_DRIFT and case.validation.excess.max() < USEFUL_EXCESS:
         yield (
             f"The circuit drifts: its equations change by {case.validation.drift:.0%} along the record. "
             "Let it warm up, or identify a shorter stretch."

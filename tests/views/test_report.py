@@ -119,7 +119,7 @@ def test_one_channel_of_a_jerk_circuit_gives_dots_on_its_curve():
 
 
 def test_a_rejected_model_shows_its_twin_and_no_equations(chua, tmp_path):
-    evidence = replace(chua._evidence, free_run=chua._evidence.free_run[:0], forecast=None)
+    evidence = replace(chua._evidence, free_run=chua._evidence.free_run[:0], validation=None)
     Result(chua.states, "failed", ("No good.",), 5000, _evidence=evidence).report(tmp_path / "page.html")
     page = Page((tmp_path / "page.html").read_text("utf-8"))
     assert "which was rejected" in page.text and "math" not in page.tags
