@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,14 @@ _COARSE = 12  # rows per oscillation
 
 
 def find_model(problem: Problem, thorough: bool = True) -> Found | None:
-    """The best model that the settings allow; None if the record is too broken up to start from."""
+    """The best model that the settings allow; None if the record gives none a start."""
+    # Trial models are expected to diverge, and are judged by their errors.
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        return _search(problem, thorough)
+    return None
+
+
+def _search(problem: Problem, thorough: bool) -> Found | None:
     settings = problem.settings
     if (system := written_system(settings.model)) is not None:
         return fit_written(problem, system, settings.model)
@@ -59,11 +67,16 @@ def analyse(problem: Problem, blank: Result) -> Result:
     blank = replace(blank, period_s=sampling.period * sampling.step)
     found = find_model(problem)
     if found is None:
-        reason = "The stretches between gaps are too short to follow. Record several oscillations at a time."
+        reason = "Every model that was tried diverged. Check the channels, and the model's starting values."
+        if np.diff(problem.record.edges).max() < 2 * sampling.period:
+            reason = (
+                "The stretches between gaps are too short to follow. Record several oscillations at a time."
+            )
         return replace(blank, reasons=(reason,))
     return assess(problem, found, blank, problem.first_unseen)
 
 
+@np.errstate(all="ignore")
 def assess(problem: Problem, found: Found, blank: Result, first_unseen: int) -> Result:
     """Test a model on the rows from `first_unseen` on, judge it, and report it."""
     assert blank._evidence is not None

@@ -60,8 +60,8 @@ def obstacles(problem: Problem) -> list[str]:
     if noise_only.any() and sampling.period < _ALIASED_PERIOD:
         silent = ", ".join(name for name, is_noise in zip(names, noise_only, strict=True) if is_noise)
         return [
-            f"There are too few samples per oscillation: about {sampling.period:.1f}, and {silent} looks like "
-            "noise (aliasing). Sample at least 5 times as fast."
+            f"There are too few samples per oscillation: about {sampling.period:.1f}, and {silent} looks "
+            "like noise (aliasing). Sample at least 5 times as fast."
         ]
     for name, column, scale, is_noise in zip(names, record.samples.T, survey.scale, noise_only, strict=True):
         if (valid := np.isfinite(column).mean()) < _LEAST_VALID_SHARE:

@@ -110,6 +110,7 @@ class Tracker:
             self._due = min(self._due, self._rows + self._sampling.rows(_SHORTEST_INTERVAL))
         return len(states), self._rows == self._due
 
+    @np.errstate(all="ignore")
     def update(self) -> str:
         """Refit to the latest rows, and return what there is to announce."""
         elapsed, self._updated = self._rows - self._updated, self._rows

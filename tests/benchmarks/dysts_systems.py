@@ -24,6 +24,7 @@ from known_systems import Known, coefficients_of, measured
 NOISE, PER_PERIOD = 0.02, 50
 
 
+@np.errstate(all="ignore")
 def as_polynomial(name):
     """The system with its coefficients read off its right-hand side, or None if it is of another kind."""
     flow = getattr(flows, name)()
@@ -35,10 +36,7 @@ def as_polynomial(name):
         random.uniform(-4, 4, (400, states)) * np.geomspace(0.2, 10, 400)[:, None],
         random.uniform(0, 10, 400),
     )
-    with np.errstate(all="ignore"):
-        rates = np.array(
-            [flow.rhs(point, moment) for point, moment in zip(points, times, strict=True)], float
-        )
+    rates = np.array([flow.rhs(point, moment) for point, moment in zip(points, times, strict=True)], float)
     powers = [each for each in product(range(4), repeat=states) if sum(each) <= 3]
     design = np.prod(points[:, None, :] ** np.array(powers), axis=2)
     table = np.linalg.lstsq(design, np.nan_to_num(rates))[0]
