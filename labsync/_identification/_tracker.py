@@ -73,6 +73,7 @@ class Tracker:
         self._surprising = 3 * len(names) + 30
         self._recent = Recent(sampling.rows(_KEPT), sampling)
         self._rows = self._updated = self._steady_since = self._last_good = self._moving = 0
+        self._last_step = -sampling.rows(_KEPT)
         self._due = sampling.rows(_SHORTEST_INTERVAL)
         self._suspicion: _Suspicion | None = None
         self._equations = self._written()
@@ -122,6 +123,8 @@ class Tracker:
             self._suspicion = _Suspicion(self._rows, sliding.values, sliding.covariance, self._equations)
         # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
         weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
+        # After a step, surprises are expected until the whole attractor has been seen again.
+        weight = 1.0 if self._rows - self._last_step < self._sampling.rows(_KEPT) else weight
         sliding.add(weight * matrix, weight * gradient, record.oscillations, elapsed / self._sampling.period)
         if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_CONFIRMING):
             event, self._suspicion = self._confirm(self._suspicion), None
@@ -162,7 +165,7 @@ class Tracker:
 
     def _confirm(self, before: _Suspicion) -> str:
         """Fit the rows since the suspected step by themselves, and again with the rows before them."""
-        record, _ = self._latest(self._sampling.rows(_KEPT))
+        record, _ = self._latest(min(self._sampling.rows(_KEPT), self._rows - self._last_step))
         since = max(len(record) - (self._rows - before.row), 0)
         record = replace(record, edges=np.union1d(record.edges, [since]))
         after = self._refitted(record.part(since, len(record)), before.values)
@@ -187,6 +190,7 @@ class Tracker:
             self._sliding.restart(both.information.values, matrix, 0 * gradient, record.oscillations)
             return ""
         self._sliding.restart(before.values, matrix, gradient, after.record.oscillations)
+        self._last_step = before.row
         self._last_good = self._rows
         if after.field_change(before.values, self._sliding.values) < _LEAST_STEP:
             return ""
