@@ -26,7 +26,7 @@ from ._wishes import Wishes
 _RACE_OSCILLATIONS, _FILTERED_OSCILLATIONS = 120, 600
 # A family is not raced if the derivative filter leaves this many times more unexplained than for the best.
 _HOPELESS = 2.0
-_SCORE_PER_TERM = 0.01
+_SCORE_PER_TERM, _SCORE_PER_KNOT = 0.01, 0.3
 # Where no family is exact, a richer one has to cut the twin's error by this factor.
 _WORTH_RICHER = 2.0
 
@@ -44,6 +44,11 @@ class Entrant:
     def choices(self) -> int:
         """How many numbers the library offers."""
         return len(self.library.coefficients()) + len(self.library.bends)
+
+    @property
+    def handicap(self) -> float:
+        """Simpler ones go first. Noise rounds a knot, which the derivative filter then takes for two."""
+        return _SCORE_PER_TERM * self.choices + _SCORE_PER_KNOT * max(len(self.library.bends) - 1, 0)
 
 
 @dataclass(frozen=True)
@@ -80,9 +85,7 @@ def race(problem: Problem, wishes: Wishes) -> list[Finisher]:
         finisher = Finisher(entrant, fit, tested(fit, unseen), imperfect=bool(misfit(fit).any()))
         finishers.insert(0 if not finishers or _beats(finisher, finishers[0]) else len(finishers), finisher)
 
-    # An entrant starts with the benefit of the doubt for each term that it lacks.
-    waiting = sorted(entrants, key=lambda each: each.score + _SCORE_PER_TERM * each.choices)
-    for entrant in waiting:
+    for entrant in sorted(entrants, key=lambda each: each.score + each.handicap):
         if not finishers or _could_beat(entrant, finishers[0]):
             run(entrant)
     return finishers

@@ -59,21 +59,34 @@ def finish(winner: Finisher, problem: Problem, wishes: Wishes, quick: bool) -> F
     rules = problem.with_chain(wishes.rules(library))
     if not quick:
         fit, outlier_count = polished(fit, rules)
+    if straight := _knots_out_of_reach(fit, library):
+        rules = replace(rules, banned=rules.banned | straight)
+        fit = select(fit, rules) if straight & set(fit.free) else fit
     doubting = not (quick or fit.approximate)
     lookalikes = _lookalikes(fit, rules, library, least=0) if doubting else ()
 
     fit = refine(_uncentred(fit, library, wishes))
     optional = tuple(name for name in fit.free if name in rules.optional and name in fit.system.parameters)
     degrees = {label: powers.total() for label, powers in library.monomials().items()}
-    rules = Rules(
-        optional, handicaps={name: _PER_DEGREE * degrees.get(label_of(name), 0) for name in optional}
-    )
+    handicaps = {name: _PER_DEGREE * degrees.get(label_of(name), 0) for name in optional}
+    rules = Rules(optional, handicaps=handicaps, owners=rules.owners)
     fit = select(fit, rules)
     # Which of two barely significant terms takes up a small offset does not matter.
     lookalikes += _lookalikes(fit, rules, library, least=5 * PENALTY) if doubting else ()
     used = [label_of(name) for name in fit.free if ":" in name]
     fit = with_allowance(refine(_compact(fit, problem, wishes)))
     return Found(fit, library.family_of(used), tuple(range(len(problem.channels))), outlier_count, lookalikes)
+
+
+def _knots_out_of_reach(fit: Fit, library: Library) -> frozenset[str]:
+    """The coefficients of knots that have wandered off the signal's range, where they are straight lines."""
+    low, high = np.quantile(fit.track, [1e-3, 1 - 1e-3], axis=0)
+    labels = {
+        label
+        for label, bend in library.bend_labels().items()
+        if bend.kind == "abs" and not low[bend.state] < fit.values[label] < high[bend.state]
+    }
+    return frozenset(name for name in library.coefficients() if label_of(name) in labels)
 
 
 def _lookalikes(fit: Fit, rules: Rules, library: Library, least: float) -> tuple[str, ...]:

@@ -71,7 +71,7 @@ class Problem:
     def with_chain(self, rules: Rules, record: Record | None = None) -> Rules:
         """`rules` with the measuring chain on offer too."""
         chain = self.chain_options(record)
-        return Rules((*rules.optional, *chain), {**rules.needs, **chain_needs(chain)}, rules.banned)
+        return replace(rules, optional=(*rules.optional, *chain), needs={**rules.needs, **chain_needs(chain)})
 
     def using(self, columns: Sequence[int]) -> Problem:
         return replace(

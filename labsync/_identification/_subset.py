@@ -22,12 +22,14 @@ class Rules:
     needs: for a parameter, those that stay free as long as it does.
     banned: optional ones that are free only while another needs them.
     handicaps: loss that a parameter must make up to be preferred to another that does as well.
+    owners: for a parameter inside a term, such as a knot, the coefficients without which it has no effect.
     """
 
     optional: tuple[str, ...]
     needs: Mapping[str, Collection[str]] = field(default_factory=dict)
     banned: frozenset[str] = frozenset()
     handicaps: Mapping[str, float] = field(default_factory=dict)
+    owners: Mapping[str, Collection[str]] = field(default_factory=dict)
 
 
 class Subsets:
@@ -44,6 +46,7 @@ class Subsets:
         self._values = information.values * self._unit
         self._optional, self._banned = self.mask(rules.optional), self.mask(rules.banned)
         self._prices = self._seen * np.array([PENALTY + rules.handicaps.get(name, 0) for name in names])
+        self._owners = rules.owners
         index = {name: i for i, name in enumerate(names)}
         self._needs = np.zeros((len(names), len(names)), bool)
         for name, i in index.items():
@@ -90,12 +93,15 @@ class Subsets:
 
     def values(self, chosen: Mask) -> dict[str, float]:
         """Every parameter's value at the subset's minimum."""
-        values = np.where(chosen, self._values + self._solve(chosen)[0], 0) / self._unit
+        # The quadratic does not know that a knot stops acting once its coefficient is zero.
+        dropped = set(self.named(~chosen))
+        idle = self.mask([name for name, owners in self._owners.items() if dropped.issuperset(owners)])
+        values = np.where(chosen, self._values + self._solve(chosen & ~idle, idle)[0], 0) / self._unit
         return dict(zip(self.names, values.tolist(), strict=True))
 
-    def _solve(self, chosen: Mask) -> tuple[Floats, Floats]:
+    def _solve(self, chosen: Mask, held: Mask | bool = False) -> tuple[Floats, Floats]:
         # Steps from the present values, since the loss at zero is too large to subtract accurately.
-        step = np.where(chosen, 0, -self._values)
+        step = np.where(chosen | held, 0, -self._values)
         rows = self._matrix[chosen]
         covariance = inverse(rows[:, chosen])
         step[chosen] = covariance @ (self._gradient[chosen] - rows @ step)

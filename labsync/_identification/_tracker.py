@@ -24,10 +24,12 @@ from ._result import Equations, Estimate
 from ._sliding import SlidingEstimates
 
 # All in oscillations. Updates grow rarer while nothing changes; the follower calls for one when it does.
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _WINDOW = 3, 1000, 8
+_SHORTEST_INTERVAL, _WINDOW = 3, 8
 _CONFIRMING, _KEPT = 10, 48
 _STEADY_PER_INTERVAL = 25
 _PATIENCE = 40
+# In the source's samples. At 1 MS/s this keeps the coefficients under 100 ms old.
+_LONGEST_INTERVAL = 65_000
 # A change is announced as a step when it moves a derivative by this share.
 _LEAST_STEP = 0.004
 _SAMPLES_TO_HOLD = 50  # per oscillation, in all channels together
@@ -137,7 +139,8 @@ class Tracker:
             if self._suspicion or self.rows_since_good
             else (self._rows - self._steady_since) / self._sampling.period
         )
-        interval = min(max(steady / _STEADY_PER_INTERVAL, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+        longest = _LONGEST_INTERVAL / (self._sampling.period * self._sampling.decimation)
+        interval = max(min(steady / _STEADY_PER_INTERVAL, longest), _SHORTEST_INTERVAL)
         self._due = self._rows + self._sampling.rows(interval)
         return event
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from .._errors import LabsyncError
 from .._models._expansion import expand
 from .._models._expression import ONE, Expr
-from .._models._library import Library
+from .._models._library import Library, label_of
 from .._models._text import parse, write
 from ._settings import Settings
 from ._subset import Rules
@@ -44,7 +44,11 @@ class Wishes:
         """The rules for choosing among the library's coefficients."""
         names = tuple(name for name in library.coefficients() if name not in self.kept)
         banned = frozenset(name for name in names if name.partition("#")[0] in self.excluded)
-        return Rules(names, library.needs(), banned)
+        owners = {
+            label: [n for n in library.coefficients() if label_of(n) == label]
+            for label in library.inner_values()
+        }
+        return Rules(names, library.needs(), banned, owners=owners)
 
 
 def _split(text: str, states: Sequence[str]) -> tuple[str, str]:

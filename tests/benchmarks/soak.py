@@ -9,6 +9,7 @@ import mmap
 import sys
 import tempfile
 import time
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -27,14 +28,14 @@ def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
 
 
-def watch(run):
+def watch(run, updates):
     """Look at the run at random moments: the clock, the newest row's and estimate's times, and the memory."""
     random, looks = np.random.default_rng(0), []
     with ThreadPoolExecutor() as pool:
         outcome = pool.submit(run.execute)
         try:
             while not (outcome.done() or (status := run.status()).fitting):
-                estimated = status.estimate.position if status.estimate else 0
+                estimated = updates[-1].position if updates else 0
                 if status.counts.rows:
                     times = time.monotonic(), status.counts.position / RATE, estimated / RATE
                     looks.append((*times, resident_megabytes()))
@@ -47,8 +48,10 @@ def watch(run):
 def main(seconds):
     labsync.identify(CIRCUIT, rate=RATE, duration=1, session=False)  # Fills the kernel cache.
     with tempfile.TemporaryDirectory() as folder:
-        with open_run(CIRCUIT, rate=RATE, options={"pace": "real"}, duration=seconds, session=folder) as run:
-            result, looks = watch(run)
+        updates = deque(maxlen=1)
+        keywords = {"options": {"pace": "real"}, "duration": seconds, "on_estimate": updates.append}
+        with open_run(CIRCUIT, rate=RATE, session=folder, **keywords) as run:
+            result, looks = watch(run, updates)
         with labsync.open_source(run.log.path) as session:
             logged = sum(map(len, session))
         size = run.log.path.stat().st_size
