@@ -20,8 +20,6 @@ from ._verdict import USEFUL_EXCESS
 _LONGEST_WAIT = 100_000
 _SETTLED, _GIVE_UP, _LONGEST_RUN = 300, 400, 2000
 _NEVER = 10**12
-# A source that shows no oscillation is given so many samples.
-_SILENT_SAMPLES = 2**13
 _CHECKPOINT_ROWS = 512
 
 
@@ -109,15 +107,9 @@ class AdaptiveEstimator:
         return [self.estimate] if self.estimate and self._tracker is not earlier else []
 
     def _has_seen_enough(self) -> bool:
-        memory, survey = self._memory, self._conditioner.raw_survey
+        memory = self._memory
         if memory is None:
-            # A scope's thousands of samples per oscillation look like a slow ramp at first, not like noise.
-            return (
-                self.samples >= _SILENT_SAMPLES
-                and survey is not None
-                and survey.period is None
-                and self._intake.may_give_up(self.samples)
-            )
+            return self._intake.stays_silent(self._conditioner, self.samples)
         oscillations = memory.rows / memory.sampling.period
         if self._tracker is None:
             return oscillations >= _GIVE_UP

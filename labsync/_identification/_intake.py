@@ -25,6 +25,7 @@ from ._result import Result
 from ._settings import Settings
 from ._wishes import Wishes
 
+_FEWEST_SILENT_SAMPLES = 2**13
 # A fast source that looks silent may only be showing a small part of one oscillation.
 _SILENT_SECONDS, _MOST_SILENT_SAMPLES = 0.5, 2**22
 
@@ -77,7 +78,11 @@ class Intake:
         period = None if settings.period is None else settings.period / self.interval
         return Conditioner(len(self._channels), self.interval, period, settings.decimation)
 
-    def may_give_up(self, samples: int) -> bool:
+    def stays_silent(self, conditioner: Conditioner, samples: int) -> bool:
+        """Whether a source has shown no oscillation for long enough to give up on it."""
+        survey = conditioner.raw_survey
+        if survey is None or survey.period is not None or samples < _FEWEST_SILENT_SAMPLES:
+            return False
         return (
             not self._timed or samples * self.interval >= _SILENT_SECONDS or samples >= _MOST_SILENT_SAMPLES
         )

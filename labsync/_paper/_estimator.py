@@ -28,7 +28,6 @@ from ._tuning import Extras, Tuning
 TwinWatcher = Callable[[int, Floats], object]
 
 _CHECKPOINT_ROWS = 512
-_SILENT_SAMPLES = 2**13
 # Estimates are noted so often in each averaging time 1/nu, but at most once an oscillation.
 _NOTED_PER_MEMORY = 10
 # A live run lasts between so many noted estimates; the paper's Table I ran for 50 averaging times.
@@ -111,9 +110,7 @@ class PaperEstimator:
 
     def _has_seen_enough(self) -> bool:
         if (course := self._course) is None:
-            survey = self._conditioner.raw_survey
-            silent = survey is not None and survey.period is None
-            return silent and self.samples >= _SILENT_SAMPLES and self._intake.may_give_up(self.samples)
+            return self._intake.stays_silent(self._conditioner, self.samples)
         history = course.history
         return (
             course.adaptation.diverged
