@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base._array_types import Floats, Ints
+from .._base._cores import in_parallel
+from .._base._lanes import LANES
 from .._conditioning._record import Record, Sampling
 from .._models._runtime._interpreter import compile_program, differentiate, evaluate, initial_registers
 from .._models._system import System
@@ -15,10 +18,10 @@ from ._information import inverse
 from ._loss import Noise
 from ._measuring_chain import Disturbance, disturbance_shapes, undisturbed
 from ._response import Response, taps
-from ._shooting_kernels import TapArrays, shoot
+from ._shooting_kernels import TapArrays, shoot, solve_starts
 
-# The designs of one batch fit in the processor's cache.
-_BATCH_NUMBERS = 200_000
+# Derivatives to integrate in each lane: about a millisecond, which repays handing them to another core.
+_BATCH_WORK = 40_000
 # Gauss-Newton steps on a start, which has few unknowns and converges in two or three.
 _START_STEPS = 5
 # A twin this many deviations from the samples has diverged, whether or not it has overflowed yet.
@@ -48,12 +51,7 @@ class Shot:
 
         For a parameter step d, a start moves by `moves[:, :, -1] - moves[:, :, :-1] @ d`.
         """
-        n = self.track.shape[1]
-        own, cross = self.moments[:, :n, :n].copy(), self.moments[:, :n, n:]
-        diagonal = np.einsum("pii->pi", own)
-        diagonal += (damping + 1e-13) * diagonal + 1e-15 * diagonal.mean(axis=0) + 1e-300
-        moves: Floats = np.asarray(np.linalg.solve(own, cross))
-        return moves, self.moments[:, n:, n:] - cross.swapaxes(1, 2) @ moves
+        return solve_starts(self.moments, self.track.shape[1], float(damping))
 
     def start_steps(self) -> tuple[Floats, Floats]:
         """Each start's Gauss-Newton step with the parameters held, and the fall in cost that it promises."""
@@ -79,7 +77,6 @@ class Shooter:
         self._taps: tuple[tuple[bytes, bool], TapArrays] | None = None
         self.values = self.values_in({**chain, **system.parameters})
         self._program = compile_program(system.equations_in(own), system.states, own)
-        self._steps = np.vstack([self._program.values, self._program.slopes])
         self._own = len(own)
 
     def values_in(self, values: Mapping[str, float]) -> Floats:
@@ -173,23 +170,24 @@ class Shooter:
         if starts_only:
             by_parameter, shapes = by_parameter[:0], disturbance_shapes(record, [])
         costs, moments = np.empty(len(pieces)), np.empty((len(pieces), columns, columns))
-        size = max(1, _BATCH_NUMBERS // (lines * columns))
+
+        def run(batch: slice) -> None:
+            shoot(
+                (program.values, program.slopes, program.outputs, program.by_state, by_parameter, registers),
+                (sampling.step / substeps, substeps, blur, tolerances),
+                (np.array(sampling.inputs, np.int64), fine_inputs),
+                response,
+                shapes,
+                (noise.deviation, noise.rounding, noise.tail),
+                samples,
+                pieces[batch],
+                starts[batch],
+                (track, residuals, moments[batch], costs[batch]),
+            )
+
+        fine_inputs, size = record.fine_inputs, LANES * math.ceil(_BATCH_WORK / (lines * columns * substeps))
+        in_parallel(run, [slice(first, first + size) for first in range(0, len(pieces), size)])
         with np.errstate(all="ignore"):
-            for batch in (slice(first, first + size) for first in range(0, len(pieces), size)):
-                designs = np.zeros((len(pieces[batch]), lines, columns))
-                shoot(
-                    (self._steps, program.outputs, program.by_state, by_parameter, registers),
-                    (sampling.step / substeps, substeps, blur, tolerances),
-                    (np.array(sampling.inputs, np.int64), record.fine_inputs),
-                    response,
-                    shapes,
-                    (noise.deviation, noise.rounding, noise.tail),
-                    samples,
-                    pieces[batch],
-                    starts[batch],
-                    (track, residuals, designs, costs[batch]),
-                )
-                moments[batch] = designs.swapaxes(1, 2) @ designs
             worst = lines * _DIVERGED * np.max(sampling.survey.scale / noise.deviation)
             diverged = ~(
                 (costs < worst)

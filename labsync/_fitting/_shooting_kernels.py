@@ -1,4 +1,4 @@
-"""Kernels that run the twin along one piece of a record, with its derivatives by start and parameters."""
+"""Kernels that compare the twin with the pieces of a record, and sum each piece's normal equations."""
 
 import math
 
@@ -6,192 +6,21 @@ import numpy as np
 
 from .._base._array_types import Floats, Ints
 from .._base._jit import kernel
+from .._base._lanes import LANES, lane_array, load, spread, store
 from .._conditioning._record import FINE
-from .._models._runtime._forcing import input_at
-from .._models._runtime._interpreter import Indices, execute
 from ._loss import loss
+from ._sensitivities import Nodes, ProgramArrays, integrate, new_motion, set_off
 
-# The parts into which a step may be split.
-_FINEST = 32
-# Further steps for each node, on average. A twin that is running away would otherwise split them all.
-_SPARE_STEPS = 1
 # A damped circuit blows up when run backwards, so further back than one row its path is extrapolated from
 # so many rows.
 _LOOKING_BACK = 3
+# Rows that are integrated, compared and summed in turn, so that their numbers stay in the cache.
+_CHUNK = 8
+# Columns whose products are summed together.
+_TILE = 4
 
-ProgramArrays = tuple[Indices, Indices, Indices, Indices, Floats]
 # `Taps` as a plain tuple, which numba takes in more quickly.
 TapArrays = tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats, Ints]
-
-
-@kernel
-def integrate(
-    program: ProgramArrays,
-    step: float,
-    tolerances: Floats,
-    forcing: tuple[Ints, Floats, float, float],
-    back: int,
-    nodes: int,
-    path: Floats,
-    rates: Floats,
-    slopes: Floats,
-) -> None:
-    """Fill `nodes` Runge-Kutta nodes from the state in `path[0]`, having first gone `back` steps backwards.
-
-    `rates` gets the vector field there, and `slopes[node]` the derivatives by start and then by parameter.
-    A step in which a state's path curls by more than its tolerance is halved, as at a diode's knee.
-    `forcing` has the states that are inputs, their rows, the row of the start, and the rows to a step.
-    """
-    steps, outputs, by_state, by_parameter, registers = program
-    states, columns = path.shape[1], slopes.shape[2]
-    # Flat views with unsigned indices let the compiler vectorise across all derivatives at once.
-    width, size = np.uint64(columns), np.uint64(states * columns)
-    flat = slopes.reshape(-1)
-    trial, change, base, total = np.empty(size), np.zeros(size), np.zeros(size), np.empty(size)
-    point, ahead, curl, rate = np.empty(states), np.empty(states), np.empty(states), np.empty(states)
-    for i in range(states):
-        base[i * columns + i], point[i] = 1, path[0, i]
-    inputs, fine, place, stride = forcing
-    for k in range(len(inputs)):
-        base[inputs[k] * columns + inputs[k]] = 0
-    spare = _SPARE_STEPS * (back + nodes) + _FINEST
-    for count in range(back + nodes):
-        node = max(count - back, 0)
-        first = np.uint64(node) * size
-        for k in range(size):
-            flat[first + k] = base[k]
-        for k in range(len(inputs)):
-            point[inputs[k]] = input_at(fine, k, place)
-        for i in range(states):
-            path[node, i] = point[i]
-        done, part = 0, _FINEST
-        while done < _FINEST:
-            h = (-step if count < back else step) * part / _FINEST
-            for k in range(size):
-                trial[k] = total[k] = base[k]
-            for i in range(states):
-                registers[i] = ahead[i] = point[i]
-                curl[i] = 0.0
-            for stage in range(4):
-                for k in range(len(inputs)):
-                    registers[inputs[k]] = input_at(
-                        fine, k, place + h / step * stride * ((stage + 1) // 2) / 2
-                    )
-                execute(steps, registers)
-                for entry in range(len(by_state)):
-                    row, other = by_state[entry, 0] * width, by_state[entry, 1] * width
-                    factor = registers[by_state[entry, 2]]
-                    for k in range(width):
-                        change[row + k] += factor * trial[other + k]
-                for entry in range(len(by_parameter)):
-                    cell = by_parameter[entry, 0] * width + by_parameter[entry, 1] + np.uint64(states)
-                    change[cell] += registers[by_parameter[entry, 2]]
-                middle = stage == 1 or stage == 2
-                weight, reach = (h / 3 if middle else h / 6), (h if stage == 2 else h / 2)
-                for i in range(states):
-                    rate[i] = registers[outputs[i]]
-                for i in range(states):
-                    if stage == 0 and done == 0:
-                        rates[node, i] = rate[i]
-                    ahead[i] += weight * rate[i]
-                    curl[i] += -rate[i] if middle else rate[i]
-                    registers[i] = point[i] + reach * rate[i]
-                for k in range(size):
-                    total[k] += weight * change[k]
-                    trial[k] = base[k] + reach * change[k]
-                    change[k] = 0
-            rough = False
-            for i in range(states):
-                rough |= not abs(h * curl[i]) <= tolerances[i]
-            if rough and part > 1 and spare > 0:
-                part, spare = part // 2, spare - 2
-                continue
-            for k in range(size):
-                base[k] = total[k]
-            for i in range(states):
-                point[i] = ahead[i]
-            done, place = done + part, place + h / step * stride
-            part *= 2 if done % (2 * part) == 0 else 1
-
-
-@kernel
-def compare(
-    path: Floats,
-    rates: Floats,
-    slopes: Floats,
-    timing: tuple[float, int, int, float],
-    taps: TapArrays,
-    shapes: Floats,
-    samples: Floats,
-    noise: tuple[Floats, Floats, float],
-    residuals: Floats,
-    design: Floats,
-) -> float:
-    """Compare an integrated piece with `samples`, and return its loss.
-
-    Row r lies at node `r * substeps + back`. `design`, which must be zero, gets one weighted row a sample:
-    its derivatives by start, parameters, responses and `shapes`, and last its residual.
-    """
-    step, substeps, back, blur = timing
-    edges, states, offsets, gains, bends, by_value, by_rate, by_bend = taps
-    channels, columns, responses, cost = samples.shape[1], slopes.shape[2], len(by_bend), 0.0
-    values, speeds, fractions = np.empty(len(gains)), np.empty(len(gains)), np.empty(len(gains))
-    wholes, places, shares = (
-        np.empty(len(gains), np.int64),
-        np.empty((len(gains), 2), np.int64),
-        np.empty(len(gains)),
-    )
-    for tap in range(len(gains)):
-        wholes[tap] = math.floor(offsets[tap] * substeps + back)
-        fractions[tap] = offsets[tap] * substeps + back - wholes[tap]
-    for c in range(channels):
-        centre, scale, square_bend, cube_bend = bends[c, 0], bends[c, 1], bends[c, 2], bends[c, 3]
-        for row in range(len(samples)):
-            value = 0.0
-            if edges[c] == edges[c + 1]:  # An input.
-                residuals[row, c] = 0.0
-                continue
-            for tap in range(edges[c], edges[c + 1]):
-                node, i, t, span = row * substeps + wholes[tap], states[tap], fractions[tap], 1
-                if node < 0:
-                    node, t, span = 0, (node + t) / (_LOOKING_BACK * substeps), _LOOKING_BACK * substeps
-                places[tap, 0], places[tap, 1], shares[tap] = node, node + span, t
-                # Hermite's cubic between nodes. Averaging a row's samples adds `blur` times the curvature.
-                rise = path[node + span, i] - path[node, i]
-                first, last = span * step * rates[node, i], span * step * rates[node + span, i]
-                square, cube = 3 * rise - 2 * first - last, first + last - 2 * rise
-                values[tap] = path[node, i] + t * (first + t * (square + t * cube))
-                values[tap] += blur / span**2 * (2 * square + 6 * t * cube)
-                speeds[tap] = substeps / span * (first + t * (2 * square + 3 * t * cube))
-                value += gains[tap] * values[tap]
-            swing = (value - centre) / scale
-            value += scale * swing * swing * (square_bend + cube_bend * swing)
-            residuals[row, c] = residual = samples[row, c] - value
-            if math.isnan(samples[row, c]):
-                continue
-            share, pull, stiffness = loss(residual, noise[0][c], noise[1][c], noise[2])
-            cost += share
-            line, weight = row * channels + c, math.sqrt(stiffness)
-            bent = weight * (1 + swing * (2 * square_bend + 3 * cube_bend * swing))
-            for tap in range(edges[c], edges[c + 1]):
-                node, other, i = places[tap, 0], places[tap, 1], states[tap]
-                after = bent * gains[tap] * shares[tap]
-                before = bent * gains[tap] - after
-                for k in range(columns if gains[tap] else 0):
-                    design[line, k] += before * slopes[node, i, k] + after * slopes[other, i, k]
-                for k in range(responses):
-                    design[line, columns + k] += bent * (
-                        by_value[k, tap] * values[tap] + by_rate[k, tap] * speeds[tap]
-                    )
-            for k in range(responses):
-                if by_bend[k, 1] and by_bend[k, 0] == c:
-                    design[line, columns + k] = (
-                        weight * scale * swing * swing * (swing if by_bend[k, 1] == 3 else 1)
-                    )
-            for k in range(shapes.shape[2]):
-                design[line, columns + responses + k] = weight * shapes[row, c, k]
-            design[line, -1] = pull / weight
-    return cost
 
 
 @kernel
@@ -207,29 +36,197 @@ def shoot(
     starts: Floats,
     found: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
-    """`integrate` and `compare` each piece. `found` gets track, residuals, designs and costs."""
+    """`integrate` and `_compare` each piece. `found` gets track, residuals, moments and costs."""
     step, substeps, blur, tolerances = timing
-    track, residuals, designs, costs = found
-    states, back, ahead = starts.shape[1], 0, 0
+    track, residuals, moments, costs = found
+    states, channels, columns, early, ahead = starts.shape[1], samples.shape[1], moments.shape[1], 0, 0
     for offset in taps[2]:
-        back, ahead = max(back, math.ceil(-offset * substeps)), max(ahead, math.ceil(offset * substeps))
-    if back > substeps:
-        back, ahead = substeps, max(ahead, _LOOKING_BACK * substeps)
-    spare = back + ahead + 2
-    most = designs.shape[1] // samples.shape[1] * substeps + spare
-    path, rates = np.empty((most, states)), np.empty((most, states))
-    slopes = np.empty((most, states, designs.shape[2] - 1 - len(taps[7]) - shapes.shape[2]))
-    for piece in range(len(pieces)):
-        first, stop = pieces[piece, 0], pieces[piece, 1]
+        early, ahead = max(early, math.ceil(-offset * substeps)), max(ahead, math.ceil(offset * substeps))
+    back = min(early, substeps)
+    ahead = max(ahead, _LOOKING_BACK * substeps) if early > back else ahead
+    beyond, ring = back + ahead + 2, _CHUNK * substeps + early + ahead + 2
+    width, padded = columns - 1 - len(taps[7]) - shapes.shape[2], -(-columns // _TILE) * _TILE
+    motion = new_motion(program[5], states, width)
+    nodes = lane_array(ring * states), lane_array(ring * states), lane_array(ring * channels * width)
+    design, sums = lane_array(_CHUNK * channels * padded), lane_array(padded * padded)
+    scratch, driven = lane_array(2), (forcing[0], forcing[1], FINE / substeps)
+    for head in range(0, len(pieces), LANES):
+        group, longest, reached = pieces[head : head + LANES], 0, -back
+        for lane in range(len(group)):
+            rows, place = group[lane, 1] - group[lane, 0], float(FINE * group[lane, 0])
+            set_off(
+                motion, lane, starts[head + lane], forcing[0], place, back, (rows - 1) * substeps + beyond
+            )
+            longest, costs[head + lane] = max(longest, rows), 0.0
+        for k in range(len(sums)):
+            store(sums, k, spread(0.0))
+        for first in range(0, longest, _CHUNK):
+            stop = min(first + _CHUNK, longest)
+            needed = (stop - 1) * substeps + beyond
+            integrate(program, step, tolerances, driven, motion, len(group), (reached, needed), nodes)
+            reached = needed
+            _compare(
+                nodes, (step, substeps, back, blur), taps, shapes, samples, noise, group, (first, stop),
+                (track, residuals, design, costs[head:]), scratch,
+            )  # fmt: skip
+            _add_products(design, (stop - first) * channels, padded, sums)
+        for lane in range(len(group)):
+            for i in range(columns):
+                for j in range(i, columns):
+                    moments[head + lane, i, j] = moments[head + lane, j, i] = sums[i * padded + j, lane]
+
+
+@kernel
+def _compare(
+    nodes: Nodes,
+    timing: tuple[float, int, int, float],
+    taps: TapArrays,
+    shapes: Floats,
+    samples: Floats,
+    noise: tuple[Floats, Floats, float],
+    pieces: Ints,
+    rows: tuple[int, int],
+    found: tuple[Floats, Floats, Floats, Floats],
+    scratch: Floats,
+) -> None:
+    """Compare these `rows` of each lane's piece with `samples`. `found` has track, residuals, design, costs.
+
+    Row r lies at node `r * substeps + back`. The design gets one weighted line a sample: its derivatives
+    by start, parameters, responses and `shapes`, and last its residual.
+    """
+    path, rates, slopes = nodes
+    step, substeps, back, blur = timing
+    edges, tapped, offsets, gains, bends, by_value, by_rate, by_bend = taps
+    track, residuals, design, costs = found
+    deviations, roundings, tail = noise
+    channels, states, responses = samples.shape[1], track.shape[1], len(by_bend)
+    ring, padded = len(path) // states, len(design) // (_CHUNK * channels)
+    width = len(slopes) // (ring * channels)
+    last = width + responses + shapes.shape[2]
+    shown, weights = 0, 1  # Rows of `scratch`, through which single lanes are read and written.
+    for row in range(rows[0], rows[1]):
+        here = (back + row * substeps) % ring * states
+        for lane in range(len(pieces)):
+            for i in range(states if pieces[lane, 0] + row < pieces[lane, 1] else 0):
+                track[pieces[lane, 0] + row, i] = path[here + i, lane]
+        for c in range(channels):
+            line, value = ((row - rows[0]) * channels + c) * padded, spread(0.0)
+            for k in range(padded):
+                store(design, line + k, spread(0.0))
+            for tap in range(edges[c], edges[c + 1]):
+                place = offsets[tap] * substeps + back
+                node, t, span = row * substeps + math.floor(place), place - math.floor(place), 1
+                if node < 0:
+                    node, t, span = 0, (node + t) / (_LOOKING_BACK * substeps), _LOOKING_BACK * substeps
+                before, after = node % ring, (node + span) % ring
+                # Hermite's cubic between nodes. Averaging a row's samples adds `blur` times the curvature.
+                a, b, time = before * states + tapped[tap], after * states + tapped[tap], spread(span * step)
+                rise, first, final = (
+                    load(path, b) - load(path, a),
+                    time * load(rates, a),
+                    time * load(rates, b),
+                )
+                cube = first + final - rise - rise
+                square = rise - first - cube
+                read = load(path, a) + spread(t) * (first + spread(t) * (square + spread(t) * cube))
+                read += spread(2 * blur / span**2) * (square + spread(3 * t) * cube)
+                speed = first + spread(t) * (square + square + spread(3 * t) * cube)
+                value += spread(gains[tap]) * read
+                a, b = (before * channels + tapped[tap]) * width, (after * channels + tapped[tap]) * width
+                early, late = spread(gains[tap] * (1 - t)), spread(gains[tap] * t)
+                for k in range(width if gains[tap] else 0):
+                    slope = early * load(slopes, a + k) + late * load(slopes, b + k)
+                    store(design, line + k, load(design, line + k) + slope)
+                for k in range(responses):
+                    slope = (
+                        spread(by_value[k, tap]) * read + spread(by_rate[k, tap] * substeps / span) * speed
+                    )
+                    store(design, line + width + k, load(design, line + width + k) + slope)
+            scale, square_bend, cube_bend = spread(bends[c, 1]), spread(bends[c, 2]), spread(bends[c, 3])
+            swing = (value - spread(bends[c, 0])) / scale
+            store(scratch, shown, value + scale * swing * swing * (square_bend + cube_bend * swing))
+            store(scratch, weights, spread(0.0))
+            for lane in range(len(pieces)):
+                at = pieces[lane, 0] + row
+                if at >= pieces[lane, 1]:
+                    continue
+                if edges[c] == edges[c + 1]:  # An input.
+                    residuals[at, c] = 0.0
+                    continue
+                residuals[at, c] = residual = samples[at, c] - scratch[shown, lane]
+                if not math.isnan(samples[at, c]):
+                    share, pull, stiffness = loss(residual, deviations[c], roundings[c], tail)
+                    costs[lane] += share
+                    scratch[weights, lane] = weight = math.sqrt(stiffness)
+                    design[line + last, lane] = pull / weight
+                    for k in range(shapes.shape[2]):
+                        design[line + width + responses + k, lane] = weight * shapes[at, c, k]
+            if edges[c] == edges[c + 1]:
+                continue
+            weighted = load(scratch, weights)
+            bent = weighted * (
+                spread(1.0) + swing * (square_bend + square_bend + spread(3.0) * cube_bend * swing)
+            )
+            for k in range(width + responses):
+                store(design, line + k, bent * load(design, line + k))
+            for k in range(responses):
+                if by_bend[k, 1] and by_bend[k, 0] == c:
+                    power = swing * swing * (swing if by_bend[k, 1] == 3 else spread(1.0))
+                    store(design, line + width + k, weighted * scale * power)
+
+
+@kernel
+def _add_products(design: Floats, lines: int, columns: int, sums: Floats) -> None:
+    """Add the upper half of the design's Gram matrix to `sums`, two rows by `_TILE` columns at a time."""
+    for i in range(0, columns, 2):
+        for j in range(i - i % _TILE, columns, _TILE):
+            a, b = i * columns + j, (i + 1) * columns + j
+            a0, a1, a2, a3 = load(sums, a), load(sums, a + 1), load(sums, a + 2), load(sums, a + 3)
+            b0, b1, b2, b3 = load(sums, b), load(sums, b + 1), load(sums, b + 2), load(sums, b + 3)
+            for line in range(0, lines * columns, columns):
+                x, y, at = load(design, line + i), load(design, line + i + 1), line + j
+                z0, z1, z2, z3 = (
+                    load(design, at),
+                    load(design, at + 1),
+                    load(design, at + 2),
+                    load(design, at + 3),
+                )
+                a0, a1, a2, a3 = a0 + x * z0, a1 + x * z1, a2 + x * z2, a3 + x * z3
+                b0, b1, b2, b3 = b0 + y * z0, b1 + y * z1, b2 + y * z2, b3 + y * z3
+            for at, first, second, third, fourth in ((a, a0, a1, a2, a3), (b, b0, b1, b2, b3)):
+                store(sums, at, first)
+                store(sums, at + 1, second)
+                store(sums, at + 2, third)
+                store(sums, at + 3, fourth)
+
+
+@kernel
+def solve_starts(moments: Floats, states: int, damping: float) -> tuple[Floats, Floats]:
+    """`Shot.eliminate`, by Gauss-Jordan steps on the starts' rows, which are positive definite."""
+    count, rest = len(moments), moments.shape[1] - states
+    moves, left = np.empty((count, states, rest)), np.empty((count, rest, rest))
+    rows, typical = np.empty((states, states + rest)), np.zeros(states)
+    for piece in range(count):
         for i in range(states):
-            path[0, i] = starts[piece, i]
-        nodes = (stop - first - 1) * substeps + spare
-        driven = (forcing[0], forcing[1], float(FINE * first), FINE / substeps)
-        integrate(program, step, tolerances, driven, back, nodes, path, rates, slopes)
-        costs[piece] = compare(
-            path, rates, slopes, (step, substeps, back, blur), taps, shapes[first:stop],
-            samples[first:stop], noise, residuals[first:stop], designs[piece],
-        )  # fmt: skip
-        for row in range(stop - first):
+            typical[i] += moments[piece, i, i] / count
+    for piece in range(count):
+        for i in range(states):
+            for k in range(states + rest):
+                rows[i, k] = moments[piece, i, k]
+            rows[i, i] += (damping + 1e-13) * rows[i, i] + 1e-15 * typical[i] + 1e-300
+        for i in range(states):
+            pivot = rows[i, i]
+            for k in range(states + rest):
+                rows[i, k] /= pivot
+            for other in range(states):
+                factor = rows[other, i]
+                for k in range(states + rest if other != i else 0):
+                    rows[other, k] -= factor * rows[i, k]
+        for j in range(rest):
+            for k in range(rest):
+                left[piece, j, k] = moments[piece, states + j, states + k]
             for i in range(states):
-                track[first + row, i] = path[back + row * substeps, i]
+                moves[piece, i, j], factor = rows[i, states + j], moments[piece, i, states + j]
+                for k in range(rest):
+                    left[piece, j, k] -= factor * rows[i, np.uint64(states + k)]
+    return moves, left

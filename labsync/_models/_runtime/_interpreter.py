@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..._base._array_types import Floats
 from ..._base._jit import inlined, kernel
+from ..._base._lanes import absolute, load, spread, square_root, store
 from .._symbolic._expression import FUNCTIONS, ONE, ZERO, Expr, derivative, number, product, symbol
 
 # Unsigned, so that numba does not test each index for being negative.
@@ -157,6 +158,25 @@ def execute(steps: Indices, registers: Floats) -> None:
             registers[steps[i, 1]] = abs(a)
         else:
             registers[steps[i, 1]] = apply_function(opcode, a, b)
+
+
+@inlined
+def execute_in_lanes(steps: Indices, registers: Floats, first: int, used: int) -> None:
+    """`execute` for several runs at once, with the registers from row `first` on, in so many lanes."""
+    for i in range(len(steps)):
+        opcode, target, a, b = steps[i, 0], first + steps[i, 1], first + steps[i, 2], first + steps[i, 3]
+        if opcode == MULTIPLY_ADD:
+            sum_so_far = load(registers, first + steps[i, 4])
+            store(registers, target, load(registers, a) * load(registers, b) + sum_so_far)
+        elif opcode == ABS:
+            store(registers, target, absolute(load(registers, a)))
+        elif opcode == _POWER and registers[b, 0] == 0.5:
+            store(registers, target, square_root(load(registers, a)))
+        elif opcode == _POWER and registers[b, 0] == -1:
+            store(registers, target, spread(1.0) / load(registers, a))
+        else:
+            for lane in range(used):
+                registers[target, lane] = apply_function(opcode, registers[a, lane], registers[b, lane])
 
 
 @kernel
