@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base._activity import announce
 from .._base._si_numbers import with_prefix
 from .._fitting._clock import estimates_with_clock
 from .._fitting._response import skews_in
@@ -83,6 +84,7 @@ def assess(problem: Problem, found: FittedModel, blank: Result, first_unseen: in
     fit, offered = found.fit, problem
     problem = (with_sine(problem, found.sine) if found.sine else problem).using(found.columns)
     sampling, system = fit.record.sampling, fit.system
+    announce("testing the model")
     validation = validate(fit, first_unseen, given=problem.settings.choice.system is not None)
     names, values, covariance = estimates_with_clock(fit, problem.rate_uncertainty)
     track = fit.track

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._array_types import Floats, Ints
+from .._base._cores import in_parallel
 from .._base._jit import kernel
 from .._models._runtime._comparators import softened
 from .._models._runtime._forcing import input_at
@@ -148,10 +149,10 @@ def exponents_of(
         if found.consistent or 2 * steps > _MOST_STEPS:
             break
         steps = min(4 * steps, _MOST_STEPS)
-    runs = [
-        _blocks(each, orbit, start[None], period, steps, forcing)
-        for each, start in zip(variants, starts, strict=False)
-    ]
+    runs = in_parallel(
+        lambda each: _blocks(each[0], orbit, each[1][None], period, steps, forcing),
+        zip(variants, starts, strict=False),
+    )
     if not len(found.values) or not (means := [run.mean(axis=(0, 1))[:-1] for run in runs if len(run)]):
         return found
     # The variants scatter by chance too, as single runs do.
@@ -170,10 +171,13 @@ def _blocks(
     inputs = np.array([system.states.index(name) for name in system.inputs], np.int64)
     rows, step, firsts = forcing or (np.empty((0, 0)), 1.0, np.zeros(len(starts), np.int64))
     code = np.vstack([program.values, program.slopes]), program.outputs, program.by_state
-    for start, first, found in zip(starts, firsts, sums, strict=False):
+
+    def run(i: int) -> None:
         registers = initial_registers(program, len(scale), np.empty(0))
-        driven = inputs, rows, float(first), period / steps / step
-        _stretch((*code, registers), driven, scale, start.copy(), period / steps, lengths, found)
+        driven = inputs, rows, float(firsts[i]), period / steps / step
+        _stretch((*code, registers), driven, scale, starts[i].copy(), period / steps, lengths, sums[i])
+
+    in_parallel(run, range(len(starts)))
     return sums[np.isfinite(sums).all(axis=(1, 2)), 1:] / (_BLOCK * period)
 
 

@@ -12,6 +12,7 @@ from .._base._array_types import Floats, Ints
 from .._conditioning._record import Record
 from .._models._runtime._comparators import softened
 from .._models._system import System
+from .._results._limits import TRUSTED_EXCESS
 from ._information import Information
 from ._loss import Noise
 from ._shooting import Shooter
@@ -80,6 +81,11 @@ class Fit:
     @property
     def at_the_noise(self) -> bool:
         return self.error_above_noise <= _AT_THE_NOISE * float(self.error.max())
+
+    @property
+    def close(self) -> bool:
+        """Close enough to be trusted. In much noise, what seems to lie above it is its estimate's error."""
+        return self.at_the_noise or self.error_above_noise < TRUSTED_EXCESS
 
     @property
     def states_per_probe(self) -> float:

@@ -28,7 +28,7 @@ class Status:
     events: the newest ones, of `event_count` in all.
     skipped: rows that the identifier left out to keep up.
     estimate_age_s: how long ago the block arrived in which `estimate` was made.
-    fitting: reading is over, and the result is being worked out.
+    fitting: reading is over, and the result is being worked out. activity: what the search is trying.
     """
 
     counts: Counts
@@ -39,6 +39,7 @@ class Status:
     estimate: Estimate | None = None
     estimate_age_s: float | None = None
     fitting: bool = False
+    activity: str = ""
 
 
 class Acquisition:

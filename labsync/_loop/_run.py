@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
+from .._base._activity import announcing_to
 from .._base._errors import LabsyncError
 from .._base._wording import counted
 from .._methods._estimator import Estimator
@@ -53,11 +54,18 @@ class Run:
         self._taken = Tally(acquisition.info)
         self._dropped_rows = self._skipped_rows = self._skipped_stretches = 0
         self._newest: tuple[Estimate, float] | None = None
-        self._fitting = False
+        self._fitting, self._activity = False, ""
         self._acquisition_fault: BaseException | None = None
 
     def execute(self) -> Result:
         """Run to the end, close the log, and return the result."""
+        with announcing_to(self._set_activity):
+            return self._execute()
+
+    def _set_activity(self, activity: str) -> None:
+        self._activity = activity
+
+    def _execute(self) -> Result:
         thread = threading.Thread(target=self._acquire, name="labsync acquisition", daemon=True)
         with _prompt_thread_switches() if self._paced else nullcontext():
             thread.start()
@@ -82,7 +90,12 @@ class Run:
         self._acquisition.stop()
 
     def status(self) -> Status:
-        status = replace(self._acquisition.status(), skipped=self._dropped_rows, fitting=self._fitting)
+        status = replace(
+            self._acquisition.status(),
+            skipped=self._dropped_rows,
+            fitting=self._fitting,
+            activity=self._activity,
+        )
         if (newest := self._newest) is None:
             return status
         return replace(status, estimate=newest[0], estimate_age_s=time.monotonic() - newest[1])

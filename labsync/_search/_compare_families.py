@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from .._base._cores import in_parallel
 from .._conditioning._record import Record
 from .._fitting._fit import Fit
 from .._fitting._initial_states import on_record
@@ -45,6 +47,8 @@ WORTH_RICHER = 2.0
 _WORTH_TRUST = 1.2
 # Of the starts, so many are fitted in full; and none this many times worse at a glance.
 _FINALISTS, _OUTCLASSED = 3, 1.6
+# Starts that are fitted with longer pieces too, which cost the most.
+_SECOND_GLANCES = 10
 # Inside a named shape: a rate and a centre, or two knots.
 MOST_NAMED_VALUES = 2
 
@@ -66,8 +70,7 @@ class FamilyFit:
 
     @property
     def _close(self) -> bool:
-        """In much noise, what seems to lie above it is mostly the error of its estimate."""
-        in_noise = self.unseen.at_the_noise and self.unseen.diverged_share < TRUSTED_DIVERGED_SHARE
+        in_noise = self.unseen.close and self.unseen.diverged_share < TRUSTED_DIVERGED_SHARE
         return self.excess < TRUSTED_EXCESS or (in_noise and not self.imperfect)
 
     @property
@@ -117,17 +120,12 @@ class Comparison:
     def try_hidden(self, layouts: Iterable[Sequence[FamilyStart]]) -> None:
         """Starts with hidden states. Their scores compare only within a layout, so each gets a short fit."""
         brief = self.seen.part(0, max(self.seen.sampling.rows(_GLANCED_OSCILLATIONS), 400))
-        glances = []
-        for starts in layouts:
-            best = min((start.score for start in starts), default=0)
-            for start in starts:
-                if start.score < best + math.log(_HOPELESS) + _SCORE_PER_SHAPE * (
-                    len(start.library.inner_values()) <= MOST_NAMED_VALUES
-                ):
-                    fit = self._laid_over(start, brief)
-                    fit = refine(fit, fit.stages, iterations=5)
-                    glances.append((_roughness(fit), start.library, fit))
-        glances.sort(key=lambda each: math.log(each[0]) + _SCORE_PER_TERM * each[2].size / 2)
+        starts = [start for layout in layouts for start in _promising(layout)]
+        glances = [(0.0, start.library, self._laid_over(start, brief)) for start in starts]
+        for stage, most in enumerate((_SECOND_GLANCES, len(glances))):
+            glances = in_parallel(partial(_glanced, stage=stage), glances)
+            glances.sort(key=lambda each: math.log(each[0]) + _SCORE_PER_TERM * each[2].size / 2)
+            glances = glances[:most]
         for rank, (roughness, library, fit) in enumerate(glances):
             leader = self.leader
             simpler = leader is not None and choices(library) < choices(leader.library)
@@ -167,6 +165,21 @@ class Comparison:
         )
         noise = Noise.guessed(record.sampling)
         return Fit(record, library.system(start.values), chain, free, noise, start.track[: len(record)])
+
+
+def _promising(starts: Sequence[FamilyStart]) -> list[FamilyStart]:
+    limit = min((start.score for start in starts), default=0) + math.log(_HOPELESS)
+    return [
+        start
+        for start in starts
+        if start.score < limit + _SCORE_PER_SHAPE * (len(start.library.inner_values()) <= MOST_NAMED_VALUES)
+    ]
+
+
+def _glanced(glance: tuple[float, Library, Fit], stage: int) -> tuple[float, Library, Fit]:
+    _, library, fit = glance
+    fit = refine(fit, [fit.stages[stage]], iterations=5)
+    return _roughness(fit), library, fit
 
 
 def _hopeless(fit: Fit) -> bool:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import math
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from .._base._activity import announce
+from .._base._cores import in_parallel
+from .._base._wording import counted
 from .._conditioning._drives import line_in
 from .._fitting._drift import drift
 from .._fitting._fit import Fit
@@ -31,19 +34,26 @@ _FEWEST_STATES, _MOST_STATES_WITH_HIDDEN = 3, 4
 # A family that is this far from the samples at its first try is not worth finishing. Hidden states
 # bring any family closer, and so lower this.
 _HOPELESS_EXCESS = 0.2
+# Times the error that a quick search leaves, by which a thorough one may still lower it.
+_QUICK_SLACK = 3.0
 
 
 def find_model(problem: Problem, thorough: bool = True) -> FittedModel | None:
     """The best model that the settings allow; None if the record gives none a start."""
     # Trial models are expected to diverge, and are judged by their errors.
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        return _with_any_drive(problem, thorough)
-    return None
+    try:
+        with np.errstate(all="ignore"):
+            return _with_any_drive(problem, thorough)
+    except np.linalg.LinAlgError:
+        return None
+    finally:
+        announce("")
 
 
 def _with_any_drive(problem: Problem, thorough: bool) -> FittedModel | None:
     choice, record = problem.settings.choice, problem.record
     if choice.system is not None:
+        announce(f"fitting {choice.name}")
         system = with_probed_outputs(choice.system, problem.channels, problem.settings)
         if not system.clock:
             return fit_given_model(problem, system, choice.name)
@@ -58,25 +68,29 @@ def _with_any_drive(problem: Problem, thorough: bool) -> FittedModel | None:
     if not choice.automatic or record.sampling.inputs or (free and _explains(free.fit, problem)):
         return free
     sine = next(filter(None, (line_in(record, c) for c in record.sampling.responses)), None)
-    if sine is None and free and _is_close(free.fit):
+    if sine is None and free and free.fit.close:
         # Its surplus states may be a generator's, whose line the chaos half covers.
         sine = max(
             filter(None, (line_in(record, c, strict=False) for c in record.sampling.responses)), default=None
         )
-    driven = None if sine is None else fit_with_unrecorded_drive(problem, sine, _search, thorough)
-    if driven is None or not needs_drive(driven.fit):
+    if sine is None:
         return free
-    worth_it = free is None or WORTH_RICHER * driven.fit.error_above_noise < free.fit.error_above_noise
-    return driven if worth_it or _is_close(driven.fit) else free
 
+    def worth_it(fit: Fit, slack: float = 1) -> bool:
+        rival = math.inf if free is None else free.fit.error_above_noise
+        limit = slack * max(rival / WORTH_RICHER, TRUSTED_EXCESS)
+        return (fit.close or fit.error_above_noise < limit) and needs_drive(fit)
 
-def _is_close(fit: Fit) -> bool:
-    return fit.at_the_noise or fit.error_above_noise < TRUSTED_EXCESS
+    announce("trying a drive that was not recorded")
+    driven = fit_with_unrecorded_drive(
+        problem, sine, _search, thorough, lambda fit: worth_it(fit, _QUICK_SLACK)
+    )
+    return driven if driven and worth_it(driven.fit) else free
 
 
 def _explains(fit: Fit, problem: Problem) -> bool:
     """With no more hidden states than chaos needs. Further ones may only stand for a generator."""
-    return _is_close(fit) and len(fit.system.states) <= max(_FEWEST_STATES, len(problem.channels))
+    return fit.close and len(fit.system.states) <= max(_FEWEST_STATES, len(problem.channels))
 
 
 def _search(problem: Problem, thorough: bool) -> FittedModel | None:
@@ -134,6 +148,7 @@ def _finished(comparison: Comparison, thorough: bool) -> FittedModel | None:
     quick = not thorough or (
         leader.far_off and leader.excess > _HOPELESS_EXCESS / (1 + 2 * leader.library.hidden)
     )
+    announce("choosing the terms")
     return fit_family(leader, comparison.problem, comparison.constraints, quick)
 
 
@@ -159,12 +174,15 @@ def _lacks_a_state(comparison: Comparison) -> bool:
 
 def _try_families(comparison: Comparison, hidden: int) -> None:
     problem, constraints = comparison.problem, comparison.constraints
+    announce("trying polynomials and curves" + f" with {counted(hidden, 'hidden state')}" * bool(hidden))
     if hidden:
         channels, responses = range(len(problem.channels)), problem.record.sampling.responses
         layouts = (
             [chosen.count(c) for c in channels] for chosen in combinations_with_replacement(responses, hidden)
         )
-        comparison.try_hidden(family_starts(problem, constraints, orders) for orders in layouts)
+        comparison.try_hidden(
+            in_parallel(lambda orders: family_starts(problem, constraints, orders), layouts)
+        )
     else:
         comparison.try_measured(starts := family_starts(problem, constraints))
         if starts and _unconvinced(comparison) and not problem.settings.choice.degree:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base._activity import announce
 from .._base._array_types import Floats
+from .._base._cores import in_parallel
 from .._conditioning._record import Record
 from .._fitting._analogues import Analogues
 from .._fitting._fit import MEDIUM, Fit
@@ -81,6 +83,7 @@ def fit_given_model(problem: Problem, system: System, name: str) -> FittedModel 
 def best_trial(problem: Problem, options: Sequence[Candidate]) -> Trial | None:
     best: Trial | None = None
     for name, system, pairing in options:
+        announce(f"trying {name}")
         for trial in _first_looks(problem, name, system, pairing)[:_STARTS_TRIED]:
             first, second = trial.fit.stages
             if best is not None and badness(trial.fit) > _HOPELESS * badness(best.fit):
@@ -137,7 +140,7 @@ def _first_looks(problem: Problem, name: str, system: System, pairing: Pairing) 
     tried = [(start, lags) for start in starts(system, known, orbit, binding, record) for lags in lag_choices]
     if len(tried) > _STARTS_REFINED:
         tried.sort(key=lambda each: laid_over(each[0], each[1], glimpse, (), 0).deviance)
-    fits = [laid_over(start, lags, record, outer, 4) for start, lags in tried[:_STARTS_REFINED]]
+    fits = in_parallel(lambda each: laid_over(*each, record, outer, 4), tried[:_STARTS_REFINED])
     return [
         Trial(name, system, binding, replace(fit, free=free))
         for fit in sorted(fits, key=lambda fit: fit.deviance)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base._activity import announce
 from .._fitting._fit import Fit
 from .._fitting._refine import linearise, refine
 from .._fitting._residuals import misfit
@@ -28,6 +29,8 @@ _SEARCH_CORNERS, _CORNERS = 4, 18
 _LEAST_PROMISE = 0.3
 # Of the named shapes, so many are fitted before the free curve.
 _SHAPES_FITTED = 2
+# Times the error beyond the noise. After a curve that leaves more, no further one is tried.
+_PROGRESS = 0.85
 # The correlation of two arguments from which they are one.
 _SAME_DIRECTION = 0.998
 
@@ -38,12 +41,14 @@ def add_curves(comparison: Comparison, thorough: bool) -> None:
     """
     for _ in range(MOST_CURVES):
         leader = comparison.leader
-        if leader is None or leader.exact or len(leader.library.directions) >= MOST_CURVES:
+        # An error that does not recur with the state is no curve's.
+        if leader is None or not leader.imperfect or len(leader.library.directions) >= MOST_CURVES:
             return
         if leader.excess > USEFUL_EXCESS / (1 + leader.library.hidden) or (
             leader.convincing and not (thorough and leader.library.degree == 1)
         ):
             return
+        announce("trying a further curve")
         for library in _candidates(leader, comparison):
             fit = leader.fit
             # Its coefficients come in first. The values inside it have no effect until they have.
@@ -62,7 +67,7 @@ def add_curves(comparison: Comparison, thorough: bool) -> None:
             comparison.offer(library, replace(fit, free=tuple(dict.fromkeys([*free, *inner]))), leader.score)
             if comparison.leader is not None and comparison.leader.exact:
                 break
-        if comparison.leader is leader:
+        if comparison.leader is None or comparison.leader.excess >= _PROGRESS * leader.excess:
             return
 
 
@@ -79,7 +84,8 @@ def _candidates(leader: FamilyFit, comparison: Comparison) -> list[Library]:
     rough = _evidence(fit, library, directions, _SEARCH_CORNERS)
     best = max(range(len(directions)), key=lambda i: rough[i].most_gain)
     (evidence,) = _evidence(fit, library, [directions[best]], _CORNERS)
-    if evidence.most_gain < _LEAST_PROMISE * misfit(fit).sum() * len(fit.record):
+    unexplained = max(misfit(fit).sum(), (fit.error_above_noise / fit.error.max()) ** 2)
+    if evidence.most_gain < _LEAST_PROMISE * unexplained * len(fit.record):
         return []
     curves = curves_for(evidence, comparison.problem.settings.choice)
     named = likeliest(curves, evidence)

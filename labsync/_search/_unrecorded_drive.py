@@ -59,9 +59,16 @@ def with_sine(problem: Problem, sine: SineDrive) -> Problem:
 
 
 def fit_with_unrecorded_drive(
-    problem: Problem, sine: SineDrive, find: Callable[[Problem, bool], FittedModel | None], thorough: bool
+    problem: Problem,
+    sine: SineDrive,
+    find: Callable[[Problem, bool], FittedModel | None],
+    thorough: bool,
+    promising: Callable[[Fit], bool] = lambda _: True,
 ) -> FittedModel | None:
-    """`find` gives the best model of a problem, quickly or thoroughly. None if a drive is of no help."""
+    """`find` gives the best model of a problem, quickly or thoroughly. None if a drive is of no help.
+
+    The second search is made only if the first is `promising`.
+    """
     found = find(with_sine(problem, sine), False)
     if found is None or found.fit.error_above_noise > USEFUL_EXCESS:
         return None
@@ -69,6 +76,8 @@ def fit_with_unrecorded_drive(
     for _ in range(_ROUNDS):
         sine = _corrected(fit, sine)
         fit = refine(replace(fit, record=_at_phase(fit.record, sine)))
+    if not promising(fit):
+        return None
     if not found.reported:
         sine = sine._replace(phase=sine.phase + _dominant_phase(fit))
     found = find(with_sine(problem, sine), thorough)

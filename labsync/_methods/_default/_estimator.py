@@ -71,17 +71,20 @@ class AdaptiveEstimator(CheckpointedEstimator):
         """Search for the model; and once more, when there are enough rows to show its small terms."""
         memory, earlier = self._memory, self._tracker
         assert memory is not None
+        searched = False
         # Drift would pass for extra terms in the second search.
         if earlier is None or earlier.steady:
             problem, rails, *_ = self._input.problem(memory.latest(self._wait), self._conditioner)
             found = search(problem, thorough=False)
+            searched = not isinstance(found, list)
             if not isinstance(found, list) and _holds(found):
                 self._tracker = Tracker(found, problem, rails)
                 self.estimate = self._tracker.estimate(
                     position, "" if earlier else f"Locked on, with {found.family}."
                 )
         if self._tracker is None:
-            self._wait = min(3 * self._wait, _LONGEST_WAIT)
+            # A search that fails is dear, and a few more rows seldom mend it.
+            self._wait = min(max(3 * self._wait, searched * LOCK_WINDOW), _LONGEST_WAIT)
         else:
             self._wait = _SECOND_SEARCH if earlier is None and self._wait < LOCK_WINDOW else _NEVER
         self._next_lock = memory.rows + memory.sampling.rows(self._wait)

@@ -11,7 +11,7 @@ from ._result import sum_parts
 
 
 def pace(status: Status) -> str:
-    return "fitting" if status.fitting else with_prefix(status.rate, "S/s")
+    return status.activity or ("fitting" if status.fitting else with_prefix(status.rate, "S/s"))
 
 
 def troubles(status: Status, info: SourceInfo) -> list[str]:
