@@ -10,7 +10,12 @@ if TYPE_CHECKING:
     from ._serve import serve as serve
 
 # Imported on first use, so that `labsync --help` and pytest's start do not wait for numba.
-_HOMES = {"Emulator": "._emulator", "SimulatedInstrument": "._serve", "Truth": "._truth", "serve": "._serve"}
+_HOMES = {
+    "Emulator": "._emulator",
+    "SimulatedInstrument": "._serve",
+    "Truth": "._physics._truth",
+    "serve": "._serve",
+}
 __all__ = sorted(_HOMES)
 
 if not TYPE_CHECKING:

@@ -43,6 +43,7 @@ def test_the_public_names_are_the_released_ones():
     assert set(labsync.__all__) == sources | methods | models | {"LabsyncError", "SourceError"}
     assert all(getattr(labsync, name).__doc__ for name in labsync.__all__)
     assert set(labsync.firmware_sim.__all__) == {"Emulator", "SimulatedInstrument", "Truth", "serve"}
+    assert all(getattr(labsync.firmware_sim, name).__doc__ for name in labsync.firmware_sim.__all__)
 
 
 def test_help_loads_no_numerical_library():
