@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from .._assessment._record_faults import AT_REST, reasons_not_to_fit, unusable_channels
+from .._base._wording import counted
 from .._conditioning._record import Record
 from .._dynamics._dimension import dimension_from
 from .._dynamics._frequency import frequency_of
@@ -88,6 +89,10 @@ class Analysis:
         from .._views._html._analysis import analysis_html
 
         return analysis_html(self)
+
+    def __repr__(self) -> str:
+        period = f", period {self.period}" if self.period else ""
+        return f"<Analysis of {counted(self.samples, 'sample')}: {self.regime}{period}>"
 
     def __str__(self) -> str:
         from .._views._text._analysis import analysis_text

@@ -121,6 +121,9 @@ class Bifurcation:
 
         return bifurcation_html(self)
 
+    def __repr__(self) -> str:
+        return f"<Bifurcation in {self.name}: {counted(len(self.doublings), 'doubling')}>"
+
     def __str__(self) -> str:
         from .._views._text._bifurcation import bifurcation_text
 

@@ -16,11 +16,12 @@ from .._assessment._score_test import Mismatch, mismatch
 from .._base._array_types import Floats
 from .._base._errors import LabsyncError
 from .._base._si_numbers import parse_number
+from .._base._wording import counted
 from .._fitting._fit import Fit
 from .._fitting._response import LAG_STEP, Lag
 from .._loop import Run, stop_on_signals
 from .._models._model import Model, as_model, model_of, system_of
-from .._models._system import System, check_in_seconds
+from .._models._system import System, check_in_seconds, units_of
 from .._results._limits import TRUSTED_DIVERGED_SHARE, TRUSTED_EXCESS, USER_MODEL_MARGIN
 from .._results._reasons import code_of
 from .._results._result import Quantity, Result, plain
@@ -40,7 +41,7 @@ Outcome = Literal["passed", "failed", "inconclusive"]
 class Check:
     """Whether a model synchronises with a circuit. It is true only if it "passed"; `print` says why.
 
-    sync_error: the twin's RMS error, noise included, as a share of the signal.
+    sync_error: as that of a `Result`.
     mismatch: the part of the twin's error that is owed to the model's values, which `tolerance` limits.
     held: the parameters, as they were tested. fitted: all that was fitted: gains, offsets, lags, time scale.
     """
@@ -61,6 +62,14 @@ class Check:
     def to_dict(self) -> dict[str, Any]:
         """The object that `labsync check --json` prints."""
         return dict(plain(self))
+
+    def _repr_html_(self) -> str:
+        from .._views._html._check import check_html
+
+        return check_html(self)
+
+    def __repr__(self) -> str:
+        return f"<Check of {counted(self.samples, 'sample')}: {self.verdict}>"
 
     def __str__(self) -> str:
         from .._views._text._check import check_text
@@ -134,10 +143,10 @@ class Trial:
 
     def judge(self, result: Result) -> Check:
         evidence, tolerance = result._evidence, self._tolerance
+        # A curve in the model was given here, not found.
+        notes = tuple(note for note in result.notes if code_of(note) != "free-curve")
         if evidence is None or evidence.fit is None or evidence.validation is None:
-            return Check(
-                "inconclusive", result.reasons, result.samples, tolerance, self._held, notes=result.notes
-            )
+            return Check("inconclusive", result.reasons, result.samples, tolerance, self._held, notes=notes)
         fit, excess = evidence.fit, evidence.validation.excess
         owed = None
         verdict: Outcome
@@ -158,7 +167,7 @@ class Trial:
             result.sync_error,
             None if owed is None else owed.share,
             _fitted(fit, result.time_unit),
-            (*self._caveats(fit, result), *result.notes),
+            (*self._caveats(fit, result), *notes),
         )
 
     def _caveats(self, fit: Fit, result: Result) -> Iterator[str]:
@@ -234,6 +243,5 @@ def _fitted(fit: Fit, time_unit: str) -> dict[str, Quantity]:
         if name in lags:
             found[lags[name]] = Quantity(value * step, error * step, time_unit)
         elif name in system.parameters:
-            unit = system.units.get(name, "")
-            found[name] = Quantity(value, error, f"1/{time_unit}" if unit == "1/s" else unit)
+            found[name] = Quantity(value, error, units_of(system, time_unit == "s").get(name, ""))
     return found

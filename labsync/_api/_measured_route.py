@@ -18,6 +18,7 @@ from .._dynamics._regime import regime_of
 from .._dynamics._repetition import repetition
 from .._dynamics._returns import Smoothed, live_responses, returns_of
 from .._dynamics._route._doublings import Doubling, Ratio, between_records, first_cascade, ratios
+from .._models._system import units_of
 from .._results._reasons import code_of
 from .._search._fitted_model import FittedModel
 from .._search._problem import Problem
@@ -166,7 +167,7 @@ def _tracked(
     values, unit = np.full(count, np.nan), ""
     for i, each in joint.found.items():
         if isinstance(each, FittedModel) and i not in joint.doubts and not disagreement(each, joint.shared):
-            values[i], unit = each.fit.values[name], each.fit.system.units.get(name, "")
+            values[i], unit = each.fit.values[name], units_of(each.fit.system, problem.timed).get(name, "")
     if not joint.determined or np.isfinite(values).sum() <= count / 2:
         why = (
             "the model follows too little of it with only that free"

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from .._base._errors import LabsyncError
+from .._base._wording import counted
 from .._conditioning._record import Record
 from .._dynamics._regime import regime_of
 from .._dynamics._repetition import repetition
@@ -79,6 +80,15 @@ class Sweep:
         """The object that `labsync sweep --json` prints."""
         results = [{"file": n, **r.to_dict()} for n, r in zip(self.names, self.results, strict=True)]
         return {"model": None if self.model is None else str(self.model), "results": results}
+
+    def _repr_html_(self) -> str:
+        from .._views._html._sweep import sweep_html
+
+        return sweep_html(self)
+
+    def __repr__(self) -> str:
+        trusted = sum(result.verdict == "trusted" for result in self.results)
+        return f"<Sweep of {counted(len(self.results), 'recording')}: {trusted} trusted>"
 
     def __str__(self) -> str:
         from .._views._text._sweep import sweep_text

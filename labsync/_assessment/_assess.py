@@ -12,8 +12,9 @@ from .._fitting._response import skews_in
 from .._models._catalogue import NAMED
 from .._models._model import fitted_model
 from .._models._symbolic._expression import symbol
+from .._models._system import units_of
 from .._results._equation_writer import EquationWriter, Formulas
-from .._results._reasons import Reason
+from .._results._reasons import Note, Reason
 from .._results._result import Quantity, Result
 from .._search._find_model import find_model
 from .._search._fitted_model import FittedModel
@@ -127,9 +128,15 @@ def assess(problem: Problem, found: FittedModel, blank: Result, first_unseen: in
     if curves:
         names_text = " and ".join(curve.name for curve in curves)
         notes += (
-            f"No simple formula fits {names_text}, which is kept as it was measured, up to a straight "
-            "line. The report draws it with its error band, and a saved model holds it.",
+            Note(
+                "free-curve",
+                f"No simple formula fits {names_text}, which is kept as it was measured, up to a straight "
+                "line. The report draws it with its error band, and a saved model holds it.",
+            ),
         )
+    parameters, units = _quantities(named, problem), units_of(system, problem.timed)
+    if not problem.timed and any(each.unit in ("F", "H") for each in parameters.values()):
+        notes += ("The components' values take a sample to last one second. Give --rate for the true ones.",)
     # A driven model starts with the record, where its drive has the phase that it is saved with.
     start = track[0 if sampling.inputs else len(track) // 2]
     if found.sine:
@@ -154,11 +161,11 @@ def assess(problem: Problem, found: FittedModel, blank: Result, first_unseen: in
         inputs=system.inputs,
         verdict=verdict,
         equations=equations,
-        parameters=_quantities(named, problem.rate_uncertainty),
+        parameters=parameters,
         skew_s=tuple(
             (skews_in(fit.chain, len(problem.channels))[sampling.responses] * sampling.step).tolist()
         ),
-        units={state: system.units.get(state, "") for state in (*system.explained, *system.inputs)},
+        units={state: units.get(state, "") for state in (*system.explained, *system.inputs)},
         family=found.family,
         knots=writer.knots(values, covariance),
         undetermined=named.undetermined,
@@ -196,12 +203,10 @@ def _matched(circuit: str, named: FittedModel, found: FittedModel) -> str:
     )
 
 
-def _quantities(found: FittedModel, rate_uncertainty: float) -> dict[str, Quantity]:
+def _quantities(found: FittedModel, problem: Problem) -> dict[str, Quantity]:
     fit, reported = found.fit, [name for name in found.reported if name not in found.undetermined]
-    names, values, covariance = estimates_with_clock(fit, rate_uncertainty)
-    system = fit.system
+    names, values, covariance = estimates_with_clock(fit, problem.rate_uncertainty)
+    system, units = fit.system, units_of(fit.system, problem.timed)
     formulas = Formulas([system.derived.get(name, symbol(name)) for name in reported], system, names)
     rows = zip(reported, formulas.values(values), formulas.errors(values, covariance), strict=True)
-    return {
-        name: Quantity(float(value), float(error), system.units.get(name, "")) for name, value, error in rows
-    }
+    return {name: Quantity(float(value), float(error), units.get(name, "")) for name, value, error in rows}

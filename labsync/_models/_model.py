@@ -17,6 +17,7 @@ from .._base._array_types import Floats
 from .._base._errors import LabsyncError
 from .._base._si_numbers import parse_number
 from .._base._whole_files import whole_file
+from .._base._wording import counted
 from ._catalogue import FOLDER
 from ._catalogue import NAMED as NAMED
 from ._drives import check_usual_drives, explained_columns, numeric_drives, whole_states
@@ -24,7 +25,7 @@ from ._export._python import python_source
 from ._export._spice import subcircuit
 from ._model_file import LARGEST_FILE, read_system, write_system
 from ._symbolic._expression import nodes, substitute
-from ._system import System
+from ._system import System, units_of
 
 if TYPE_CHECKING:
     from .._sources._open import SourceLike
@@ -223,11 +224,16 @@ class Model:
         """
         return subcircuit(self._system, name, self.start)
 
+    def _repr_html_(self) -> str:
+        from .._views._html._model import model_html
+
+        return model_html(self)
+
     def __str__(self) -> str:
         return self._text
 
     def __repr__(self) -> str:
-        return f"<Model of {', '.join(self.states)} with {len(self.parameters)} parameters>"
+        return f"<Model of {', '.join(self.states)} with {counted(len(self.parameters), 'parameter')}>"
 
 
 def write_text(text: str, path: str | os.PathLike[str], overwrite: bool) -> None:
@@ -259,7 +265,11 @@ def fitted_model(system: System, start: Iterable[float], timed: bool, remarks: I
         name: substitute(f, dict.fromkeys(f.symbols - kept, 0.0)) for name, f in system.outputs.items()
     }
     system = replace(
-        system, outputs=outputs, start=tuple(first.tolist()), time_unit="s" if timed else "sample"
+        system,
+        outputs=outputs,
+        start=tuple(first.tolist()),
+        time_unit="s" if timed else "sample",
+        units=units_of(system, timed),
     )
     comments = "".join(f"# {line}\n" for remark in remarks for line in textwrap.wrap(remark, 100))
     return _model(system, comments + write_system(system))

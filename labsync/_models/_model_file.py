@@ -47,12 +47,33 @@ def read_system(text: str, origin: str) -> System:
     if len(text) > LARGEST_FILE:
         raise LabsyncError(f"{origin} is over {LARGEST_FILE} characters, too large for a model; shorten it")
     reader = _Reader(origin)
+    for line_number, statement in _statements(text):
+        with reader.at(line_number):
+            reader.declare(statement, line_number)
+    return reader.system()
+
+
+def written_formulas(text: str) -> tuple[dict[str, str], dict[str, str]]:
+    """The `let` lines and the equations of a valid model file, by name, spelt as they are there.
+
+    Both are empty if it has a unit of time of its own, without which they would mislead.
+    """
+    lets, equations = {}, {}
+    for _, statement in _statements(text):
+        if match := _EQUATION.fullmatch(statement):
+            equations[match[1] or match[2]] = match[3].strip()
+        elif (match := _DEFINITION.fullmatch(statement)) and match[1] == "let":
+            lets[match[2]] = match[3].strip()
+        elif (match := _OPTION.fullmatch(statement)) and match[1] == "time" and match[2] != "sample":
+            return {}, {}
+    return lets, equations
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
     # Not splitlines, which also breaks at characters that an editor does not count as a line's end.
     for line_number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         if statement := line.partition("#")[0].strip():
-            with reader.at(line_number):
-                reader.declare(statement, line_number)
-    return reader.system()
+            yield line_number, statement
 
 
 def _spelled(name: str) -> str:

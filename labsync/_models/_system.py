@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -92,6 +93,20 @@ class System:
         """The largest eigenvalue's size at any of `points`, which limits an integrator's step."""
         slopes = np.nan_to_num(self.jacobian(points), posinf=0, neginf=0)
         return float(np.abs(np.linalg.eigvals(slopes)).max())
+
+
+def units_of(system: System, timed: bool) -> dict[str, str]:
+    """With no time base, what the model's author gave per second was fitted per sample.
+
+    A channel's unit is the instrument's, whatever is in it.
+    """
+    probed = {system.units.get(state) for state in system.states[: system.measured]}
+    return {
+        name: unit
+        if timed or unit in probed
+        else re.sub(r"\bs\b", "sample", re.sub(r"\bHz\b", "cycles/sample", unit))
+        for name, unit in system.units.items()
+    }
 
 
 def check_in_seconds(system: System, other: str) -> None:

@@ -41,7 +41,7 @@ ReasonCode = Literal[
     "unreadable",
     "unknown-unit",
 ]
-NoteCode = Literal["decimated", "undetermined"]
+NoteCode = Literal["decimated", "undetermined", "free-curve"]
 
 
 class Reason(Tagged):

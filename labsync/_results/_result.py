@@ -73,7 +73,9 @@ class Estimate:
     """The running estimate at one point of the stream.
 
     position: how far the stream has come, in sample intervals, as in `Block.start`.
-    sync_error: the twin's RMS distance from the measurement, as a share of the signal's deviation.
+    sync_error: the RMS distance from the samples, noise included, of a twin that is pulled towards them all
+        the time, as a share of the signal's deviation. It is a running mean over about 10 oscillations (in
+        the paper's method, over one update). The pull hides much of a model's error, so it shows lock only.
     event: in plain words, what happened just now (locked on, a coefficient stepped), if anything.
     """
 
@@ -98,7 +100,8 @@ class Result:
     parameters: of that circuit or of a model file; `undetermined` lists those that the data does not fix.
     skew_s: how much later each channel is sampled than the first.
     period_s: the length of one oscillation.
-    sync_error: the twin's RMS error on unseen samples, noise included, as a share of the signal.
+    sync_error: the twin's RMS error on the end of the record, noise included, as a share of the signal. Its
+        coefficients are fitted to the rest, and it runs free for about an oscillation from each fitted start.
     horizon_s: how long a forecast stays within 10 % of the signal.
     lyapunov, equilibria: the model's exponents, largest first, and its resting points.
     lyapunov_stderr: the exponents' errors, from the length of the runs and from the coefficients.
@@ -164,6 +167,10 @@ class Result:
         from .._views._html._result import result_html
 
         return result_html(self)
+
+    def __repr__(self) -> str:
+        family = f", {self.family}" if self.family else ""
+        return f"<Result for {', '.join(self.states)}: {self.verdict}{family}>"
 
     def __str__(self) -> str:
         from .._views._text._result import result_text

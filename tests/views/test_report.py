@@ -55,7 +55,7 @@ def folder(chua, tmp_path_factory):
 
 def test_the_page_has_every_part_and_loads_nothing(folder):
     page = Page((folder / "page.html").read_text("utf-8"))
-    for words in ("Verdict: trusted", "kΩ (known)", "Residual spectrum", "Locked on", "R=1800", "--coupling"):
+    for words in ("Verdict: trusted", "kΩ (held)", "Residual spectrum", "Locked on", "R=1800", "--coupling"):
         assert words in page.text
     assert "mfrac" in page.tags and not page.tags & {"script", "link", "iframe"}
     assert [link[:15] for link in page.links] == ["data:image/png;"] * 8

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 from sympy.core.alphabets import greeks
 
+from ..._base._wording import derivative_names
 from .._drives import explained_equations, numeric_drives, with_time_named
 from .._symbolic._expression import Expr, number, total
 from .._symbolic._parse_and_print import EXACT
@@ -68,8 +69,14 @@ def latex_equations(system: System, symbolic: bool) -> str:
     time = "t" if system.time_unit == "s" else r"(\text{sample})"
     if system.time_unit == "s" and (system.clock or system.drives):
         time = latex_name(clock)
+    left = derivative_names(named.explained, named.inputs)
+
+    def derivative(state: Any) -> str:
+        primed = left[state.name].endswith("'")
+        return f"{names[state]}'" if primed else rf"\frac{{d{names[state]}}}{{d{time}}}"
+
     rows = [
-        rf"\frac{{d{names[state]}}}{{d{time}}} &= {typeset(equation)}"
+        f"{derivative(state)} &= {typeset(equation)}"
         for state, equation in sympy_equations(system, symbolic, _LATEX_DIGITS).items()
     ]
     for output, formula in sympy_outputs(system, symbolic, _LATEX_DIGITS).items():

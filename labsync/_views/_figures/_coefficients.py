@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from ..._base._wording import derivative_names
 from ..._results._estimate_history import Mark
 from ..._results._result import Estimate, Term
 from ..._sources._source import SourceInfo
@@ -69,6 +70,7 @@ def draw_coefficients(
     times = interval * np.array([*(estimate.position for estimate in estimates[first:]), span.stop])
     rows = [keyed_terms(estimate) for estimate in estimates[first:]]
     events = [interval * mark.position for mark in marks if mark.position > span.start]
+    left = derivative_names({*estimates[-1].equations, *(state for state, *_ in panels)})
     absent = Term("", math.nan, math.nan)
     for key, axes in panels.items():
         terms = [row.get(key, absent) for row in (*rows, rows[-1])]
@@ -88,7 +90,7 @@ def draw_coefficients(
             margin = max(1.5 * np.median(band[known]), 0.1 * (high - low), 1e-5 * abs(high)) or 1
             axes.set_ylim(low - margin, high + margin)
         term = "constant" if terms[-1].term == "1" else term_text(terms[-1].term)
-        axes.set_title(literal(f"d{key[0]}/dt:  {term}"), fontsize=8.5, pad=3, y=1)
+        axes.set_title(literal(f"{left[key[0]]}:  {term}"), fontsize=8.5, pad=3, y=1)
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.yaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value)))

@@ -17,7 +17,7 @@ from ..._models._runtime._interpreter import compile_program, differentiate, eva
 from ..._models._symbolic._expression import Expr, symbol, total
 from ..._models._symbolic._parse_and_print import parse, write
 from ..._results._result import Result, Term
-from .._text._result import rate_unit, shown_terms, term_text
+from .._text._result import left_sides, rate_unit, shown_terms, term_text
 from ._traces import Signals
 
 _MOST_CURVES = 3
@@ -88,12 +88,12 @@ def _nonlinearity(result: Result, signals: Signals, state: str, bent: list[Term]
         others = _values(sum_of([term for term in terms if term not in own], states), states, points)
         data = np.array([_filtered(x, bump), rates[state] - _filtered(others, bump)])
     found = Nonlinearity(
-        f"The nonlinearity in d{state}/dt",
+        f"The nonlinearity in {left_sides(result)[state]}",
         (
             term_text(across),
             "" if weights is None else result.units.get(states[int(np.abs(weights).argmax())], ""),
         ),
-        (f"d{state}/dt less its other terms", rate_unit(result, state)),
+        (f"{left_sides(result)[state]} less its other terms", rate_unit(result, state)),
         np.array([grid, curve]),
         data,
         band,

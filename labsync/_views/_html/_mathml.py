@@ -8,16 +8,19 @@ from html import escape
 
 from ..._models._symbolic._expression import ONE, Expr, number, product
 from ..._models._symbolic._parse_and_print import parse
+from ..._models._symbolic._terms import is_free_curve
 from ..._results._result import Curve, Term
 from .._text._result import uncertain
 
 _THIN_SPACE = '<mspace width="0.2em"></mspace>'
 
 
-def derivative_math(state: str) -> str:
+def derivative_math(state: str, text: str) -> str:
+    """In the notation of `text`, which is from `derivative_names`."""
+    if text.endswith("'"):
+        return _math(f'{_name(state)}<mo lspace="0.1em" rspace="0">&#x2032;</mo>')
     d = '<mi mathvariant="normal">d</mi>'
-    name = _fenced(_name(state)) if state.startswith("d") else _name(state)
-    return _math(f"<mfrac><mrow>{d}{name}</mrow><mrow>{d}{_name('t')}</mrow></mfrac>")
+    return _math(f"<mfrac><mrow>{d}{_name(state)}</mrow><mrow>{d}{_name('t')}</mrow></mfrac>")
 
 
 def sum_math(
@@ -41,7 +44,8 @@ def _term(text: str, states: Sequence[str], curves: Sequence[Curve]) -> str:
     for curve in curves:
         if curve.term == text:
             return _name(curve.name) + _fenced(_node(parse(curve.argument, states)))
-    return _factor(parse(text, states), "sum")
+    node = parse(text, states)
+    return _name("g") + _fenced("<mo>…</mo>") if is_free_curve(node) else _factor(node, "sum")
 
 
 def _math(content: str) -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 
 from ..._results._result import Result
-from .._text._result import dynamics_rows, quantity_text, rate_unit
+from .._text._result import dynamics_rows, formula_lines, left_sides, parameter_text, rate_unit
+from .._text._written import circuit_as_written
 from ._mathml import derivative_math, sum_math
 
 # Scoped, and with no background or text colour of its own, so that it suits light and dark notebooks.
@@ -37,21 +38,41 @@ _STYLE = """
 .labsync dt, .labsync dd { margin: 0; padding: 0.25em 0; width: auto; float: none; font-weight: normal;
   border-top: 1px solid #8883; white-space: pre-line }
 .labsync dt { padding-right: 1.5em; overflow-wrap: normal; opacity: 0.75 }
+.labsync pre { white-space: pre-wrap }
+.labsync details { margin-top: 1em }
+.labsync .wide { overflow-x: auto }
+.labsync table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.labsync th, .labsync td { padding: 0.25em 1.2em 0.25em 0; text-align: left; white-space: nowrap;
+  border-bottom: 1px solid #8883 }
+.labsync .toned { color: var(--tone) }
 """
 
 
 def result_html(result: Result, *more: str) -> str:
     """`more` is HTML to follow, under the same style."""
-    reasons = bullets(result.reasons)
-    verdict = (
-        f'<div class="verdict {result.verdict}"><strong>Verdict: {result.verdict}</strong>{reasons}</div>'
+    return scoped(
+        banner(f"Verdict: {result.verdict}", result.verdict, result.reasons),
+        _equations(result),
+        columns(
+            section("Parameters", listing(_parameters(result))), section("Dynamics", listing(_facts(result)))
+        ),
+        section("Notes", bullets(result.notes)),
+        *more,
     )
-    tables = section("Parameters", listing(_parameters(result))) + section(
-        "Dynamics", listing(_facts(result))
-    )
-    parts = [verdict, _equations(result), f'<div class="columns">{tables}</div>']
-    parts += [section("Notes", bullets(result.notes)), *more]
-    return scoped(*parts)
+
+
+def banner(title: str, tone: str, reasons: Iterable[str]) -> str:
+    """`tone` is the verdict whose colour it has."""
+    return f'<div class="verdict {tone}"><strong>{escape(title)}</strong>{bullets(reasons)}</div>'
+
+
+def columns(*parts: str) -> str:
+    return f'<div class="columns">{"".join(parts)}</div>'
+
+
+def written_html(sides: Mapping[str, str]) -> str:
+    lines = escape("\n".join(formula_lines(sides)))
+    return lines and f"<pre>{lines}</pre>"
 
 
 def scoped(*parts: str) -> str:
@@ -75,14 +96,18 @@ def listing(rows: Iterable[tuple[str, str]]) -> str:
 def _equations(result: Result) -> str:
     if not result.equations:
         return ""
+    if written := written_html(circuit_as_written(result)):
+        aside = f'<p class="aside">Model: {escape(result.family)}, as its file writes it.</p>'
+        return section("Equations", written + aside)
     main, corrections = [], []
     for state, terms in result.equations.items():
-        unit = f'<span class="aside">{escape(_typeset(rate_unit(result, state)))}</span>'
+        left = derivative_math(state, left_sides(result)[state])
+        unit = f'<span class="aside">{escape(typeset(rate_unit(result, state)))}</span>'
         major = sum_math([term for term in terms if not term.minor], result._symbols, result.curves)
-        main.append(f"<span>{derivative_math(state)}</span><span>{major}</span>{unit}")
+        main.append(f"<span>{left}</span><span>{major}</span>{unit}")
         if minor := [term for term in terms if term.minor]:
             added = sum_math(minor, result._symbols, result.curves, leading="")
-            corrections.append(f"<span>to {derivative_math(state)}</span><span>{added}</span><span></span>")
+            corrections.append(f"<span>to {left}</span><span>{added}</span><span></span>")
     html = (
         f'<div class="equations">{"".join(main)}</div><p class="aside">Model: {escape(result.family)}. '
         "Brackets give the standard error in the last digits: 5.554(12) is 5.554 ± 0.012.</p>"
@@ -91,17 +116,14 @@ def _equations(result: Result) -> str:
     return section("Equations", html) + section("Small corrections", small)
 
 
-def _typeset(text: str) -> str:
-    return re.sub(r"ohm$", "Ω", text).replace("^2", "²").replace("^3", "³").replace("-", "−")
+def typeset(text: str) -> str:
+    return re.sub(r"ohm(?=$| \()", "Ω", text).replace("^2", "²").replace("^3", "³").replace("-", "−")
 
 
 def _parameters(result: Result) -> list[tuple[str, str]]:
-    rows = [
-        (name, _typeset(quantity_text(quantity)) + ("" if quantity.stderr else " (known)"))
-        for name, quantity in result.parameters.items()
-    ]
+    rows = [(name, typeset(parameter_text(quantity))) for name, quantity in result.parameters.items()]
     return rows + [(name, "not determined by the data") for name in result.undetermined]
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
-    return [(name, _typeset("\n".join(items))) for name, items in dynamics_rows(result).items()]
+    return [(name, typeset("\n".join(items))) for name, items in dynamics_rows(result).items()]

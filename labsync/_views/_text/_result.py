@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..._base._si_numbers import with_prefix
-from ..._base._wording import printable
+from ..._base._wording import derivative_names, printable
 from ..._models._symbolic._terms import FEWEST_ROOTS
 from ..._results._result import Quantity, Result, Term
+from ._written import circuit_as_written
 
 WIDTH = 80  # columns: a terminal as it opens
 _LEAST_INDENT = 5  # columns: enough to show that a line goes on
@@ -99,24 +100,32 @@ def bullets(sentences: Sequence[str]) -> list[str]:
 
 def rate_unit(result: Result, state: str) -> str:
     unit = result.units.get(state) or "1"
-    match = re.fullmatch(r"(.*)/s(?:\^(\d))?", unit)
-    if match and result.time_unit == "s":
-        return f"{match[1]}/s^{int(match[2] or 1) + 1}"
+    if match := re.fullmatch(rf"(.*/{result.time_unit})(?:\^(\d))?", unit):
+        return f"{match[1]}^{int(match[2] or 1) + 1}"
     return f"{unit}/{result.time_unit}"
 
 
-def _derivative(state: str) -> str:
-    return f"d({state})/dt" if state.startswith("d") else f"d{state}/dt"
+def left_sides(result: Result) -> dict[str, str]:
+    return derivative_names(result.states, result.inputs)
+
+
+def formula_lines(sides: Mapping[str, str]) -> list[str]:
+    width = max(map(len, sides), default=0)
+    return [
+        line for left, right in sides.items() for line in wrapped(f"  {left:<{width}} =", summands(right))
+    ]
 
 
 def _equations(result: Result) -> list[str]:
     if not result.equations:
         return []
-    lines = [f"Equations ({result.family}; standard errors in the last digits)"]
-    width = max(len(_derivative(state)) for state in result.states)
+    if written := circuit_as_written(result):
+        return [f"Equations ({result.family}; as its model file writes them)", *formula_lines(written)]
+    lines, left = [f"Equations ({result.family}; standard errors in the last digits)"], left_sides(result)
+    width = max(map(len, left.values()))
     for state, terms in shown_terms(result).items():
         parts = [*sum_parts([term for term in terms if not term.minor]), f"  [{rate_unit(result, state)}]"]
-        lines += wrapped(f"  {_derivative(state):<{width}} =", parts)
+        lines += wrapped(f"  {left[state]:<{width}} =", parts)
     return lines
 
 
@@ -124,7 +133,7 @@ def _corrections(result: Result) -> list[str]:
     lines = []
     for state, terms in shown_terms(result).items():
         if minor := [term for term in terms if term.minor]:
-            lines += wrapped(f"  to {_derivative(state)}:", sum_parts(minor))
+            lines += wrapped(f"  to {left_sides(result)[state]}:", sum_parts(minor))
     return ["Small corrections", *lines] if lines else []
 
 
@@ -136,11 +145,13 @@ def quantity_text(quantity: Quantity) -> str:
     return f"{uncertain(quantity.value / 10**power, quantity.stderr / 10**power)} {unit}".strip()
 
 
+def parameter_text(quantity: Quantity) -> str:
+    """One with no error was not fitted. It need not be known: it may only set a hidden state's scale."""
+    return quantity_text(quantity) + ("" if quantity.stderr else " (held)")
+
+
 def _parameters(result: Result) -> list[str]:
-    rows = {
-        name: quantity_text(each) + ("" if each.stderr else "  (known)")
-        for name, each in result.parameters.items()
-    }
+    rows = {name: parameter_text(each) for name, each in result.parameters.items()}
     rows |= dict.fromkeys(result.undetermined, "not determined by the data")
     width = max(map(len, rows), default=0)
     title = f"Parameters ({result.circuit})" if result.circuit not in ("", result.family) else "Parameters"

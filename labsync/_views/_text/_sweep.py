@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base._wording import printable
+from ..._base._wording import derivative_names, printable
 from ..._models._catalogue import NAMED
 from ..._models._drives import explained_equations
 from ..._models._model import system_of
@@ -15,7 +15,8 @@ from ..._models._symbolic._parse_and_print import write
 from ..._results._reasons import code_of
 from ..._results._result import Quantity, Result
 from ..._tables._writers import Arrays, Table
-from ._result import WIDTH, bullets, quantity_text, summands, wrapped
+from ._result import WIDTH, bullets, formula_lines, parameter_text, quantity_text
+from ._written import as_written
 
 if TYPE_CHECKING:
     from ..._api._sweep import Sweep
@@ -72,15 +73,33 @@ class SweepTable(Table):
 
 
 def sweep_text(sweep: Sweep) -> str:
-    files = [printable(name) for name in sweep.names]
-    sections = [_equations(sweep), _shared(sweep), *_blocks(sweep, files)]
-    doubts = [
-        f"{file} ({result.verdict}): {printable(' '.join(result.reasons))}"
-        for file, result in zip(files, sweep.results, strict=True)
+    def titled(title: str, lines: list[str]) -> list[str]:
+        return [title, *lines] if lines else []
+
+    shared = shared_values(sweep)
+    width = max(map(len, shared), default=0)
+    sections = [
+        titled("Equations fitted to every file", formula_lines(equation_sides(sweep))),
+        titled(
+            "Shared by every file", [f"  {name:<{width}}  {parameter_text(q)}" for name, q in shared.items()]
+        ),
+        *_blocks(sweep, [printable(name) for name in sweep.names]),
+        titled("Not trusted", bullets(doubts(sweep))),
+        titled("Notes", bullets(common_notes(sweep))),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def doubts(sweep: Sweep) -> list[str]:
+    return [
+        f"{file} ({result.verdict}): {' '.join(result.reasons)}"
+        for file, result in zip(sweep.names, sweep.results, strict=True)
         if result.verdict != "trusted"
     ]
-    sections.append(["Not trusted", *bullets(doubts)] if doubts else [])
-    # What is said of every recording, such as a missing time base or what --known could settle.
+
+
+def common_notes(sweep: Sweep) -> list[str]:
+    """What is said of every recording, such as a missing time base or what --known could settle."""
     said = [result.notes for result in sweep.results if result.verdict != "failed"]
     notes = [note for note in said[0] if all(note in each for each in said)] if said else []
     if undetermined := dict.fromkeys(name for result in sweep.results for name in result.undetermined):
@@ -88,20 +107,20 @@ def sweep_text(sweep: Sweep) -> str:
         remedy = " Give a component that is the same in every file with --known." if named else ""
         notes = [note for note in notes if code_of(note) != "undetermined"]
         notes.append(f"In some or all files, the data cannot determine {', '.join(undetermined)}.{remedy}")
-    sections.append(["Notes", *bullets(notes)] if notes else [])
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+    return notes
 
 
-def _equations(sweep: Sweep) -> list[str]:
+def equation_sides(sweep: Sweep) -> dict[str, str]:
     if sweep.model is None:
-        return []
-    system, lines = system_of(sweep.model), ["Equations fitted to every file"]
-    for state, equation in explained_equations(system).items():
-        lines += wrapped(f"  d{state}/dt =", summands(write(equation, 6)))
-    return lines
+        return {}
+    system = system_of(sweep.model)
+    left = derivative_names(system.explained, system.inputs)
+    return as_written(sweep.model) or {
+        left[state]: write(equation, 6) for state, equation in explained_equations(system).items()
+    }
 
 
-def _shared_values(sweep: Sweep) -> dict[str, Quantity]:
+def shared_values(sweep: Sweep) -> dict[str, Quantity]:
     """After a joint fit, those that are the same in every file."""
     fitted = [result.parameters for result in sweep.results if result.parameters] if sweep.varied else []
     return {
@@ -111,21 +130,11 @@ def _shared_values(sweep: Sweep) -> dict[str, Quantity]:
     }
 
 
-def _shared(sweep: Sweep) -> list[str]:
-    shared = _shared_values(sweep)
-    width = max(map(len, shared), default=0)
-    lines = [
-        f"  {name:<{width}}  {quantity_text(each)}{'' if each.stderr else '  (known)'}"
-        for name, each in shared.items()
-    ]
-    return ["Shared by every file", *lines] if lines else []
-
-
-def _columns(sweep: Sweep) -> Iterator[tuple[str, list[str]]]:
+def varying_columns(sweep: Sweep) -> Iterator[tuple[str, list[str]]]:
     def cells(found: list[Quantity | None]) -> list[str]:
         return [quantity_text(each) if each else "-" for each in found]
 
-    shared = _shared_values(sweep)
+    shared = shared_values(sweep)
     for name in parameter_units(sweep):
         if name not in shared:
             yield name, cells([result.parameters.get(name) for result in sweep.results])
@@ -145,7 +154,7 @@ def _blocks(sweep: Sweep, files: list[str]) -> Iterator[list[str]]:
 
     first = column("file", files)
     block = beside(first, column("verdict", [result.verdict for result in sweep.results]))
-    for title, texts in _columns(sweep):
+    for title, texts in varying_columns(sweep):
         cells = column(title, texts)
         if len(block[0] + cells[0]) > WIDTH + 2:
             yield [line.rstrip() for line in block]
