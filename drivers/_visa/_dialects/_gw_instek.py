@@ -1,4 +1,8 @@
-"""GW Instek GDS-1000B, GDS-2000A, GDS-2000E and kin, which send a channel's settings with its codes."""
+"""GW Instek GDS-1000B, GDS-2000A, GDS-2000E and kin, which send a channel's settings with its codes.
+
+From GW Instek's OpenWave and Python library, and two independent drivers. The codes at which it clips are
+not confirmed by two of them.
+"""
 
 from collections.abc import Iterator, Mapping
 

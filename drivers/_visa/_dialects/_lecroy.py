@@ -1,4 +1,8 @@
-"""LeCroy WaveSurfer, WaveRunner, WavePro and HDO, which describe a record in a WAVEDESC block."""
+"""LeCroy WaveSurfer, WaveRunner, WavePro and HDO, which describe a record in a WAVEDESC block.
+
+From the WAVEDESC template, scopehal and public readers. Only one source has the end of a shot as TRMD?
+tells it, and the descriptor's fields for averaging and sequences.
+"""
 
 import struct
 from collections.abc import Iterator, Mapping

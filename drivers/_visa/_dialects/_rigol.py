@@ -1,4 +1,8 @@
-"""Rigol from the DS2000 on: the memory is read in windows of limited size."""
+"""Rigol from the DS2000 on: the memory is read in windows of limited size.
+
+The DS2000 is from Rigol's guides, libsigrok and public scripts. Reading its deep memory in several pieces
+follows libsigrok alone.
+"""
 
 import time
 from collections.abc import Iterator, Mapping

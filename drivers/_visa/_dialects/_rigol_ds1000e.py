@@ -1,4 +1,9 @@
-"""Rigol DS1000E and DS1000D, which have no preamble and count their codes downwards."""
+"""Rigol DS1000E and DS1000D, which have no preamble and count their codes downwards.
+
+From quotations of Rigol's guide, libsigrok and public scripts. The scale is a widely used script's, 25
+codes a division about code 125; libsigrok has 25.6 about 128. Only one source has the command that forces a
+trigger.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import ClassVar

@@ -1,4 +1,9 @@
-"""Rohde & Schwarz RTB2000, RTM2000, RTM3000 and RTA4000."""
+"""Rohde & Schwarz RTB2000, RTM2000, RTM3000 and RTA4000.
+
+From the RTB2000 and RTM manuals, scopehal and public scripts. Only one source has the scale of integer
+codes (the manual), and the commands for forcing a trigger, the probe's unit and the average and peak-detect
+modes.
+"""
 
 from collections.abc import Iterator, Mapping
 

@@ -1,4 +1,7 @@
-"""GW Instek GDS-1000B."""
+"""GW Instek GDS-1000B.
+
+Traps: the settings come before the block, and only with headers on. Codes count from the channel's ground.
+"""
 
 from __future__ import annotations
 

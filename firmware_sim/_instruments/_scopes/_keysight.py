@@ -1,4 +1,7 @@
-"""Keysight InfiniiVision X-Series."""
+"""Keysight InfiniiVision X-Series.
+
+Traps: it sends 1000 points until asked for more, reserves a code for holes, and sets other status bits.
+"""
 
 from __future__ import annotations
 

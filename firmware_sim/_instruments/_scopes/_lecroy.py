@@ -1,4 +1,8 @@
-"""LeCroy WaveSurfer. Siglent's older commands descend from LeCroy's, so only the differences are here."""
+"""LeCroy WaveSurfer. Siglent's older commands descend from LeCroy's, so only the differences are here.
+
+Traps: replies carry headers, it sends bytes, high first, until asked otherwise, and only the descriptor
+tells the mode.
+"""
 
 from __future__ import annotations
 

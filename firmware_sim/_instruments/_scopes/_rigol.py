@@ -1,4 +1,10 @@
-"""Rigol DS1000Z, DS2000, DHO800/900 and MSO5000."""
+"""Rigol DS1000Z, DS2000, DHO800/900 and MSO5000.
+
+Traps: the DS1000Z's preamble always says 1200 points, a read has at most 250,000 bytes, and the depth
+changes only while it runs. The DHO answers 0 to *OPC?; its preamble counts the window, not the record, and
+its mode reads MAIN in XY display. The DS2000's memory comes out through a buffer, and the source cannot
+change until that is ended.
+"""
 
 from __future__ import annotations
 

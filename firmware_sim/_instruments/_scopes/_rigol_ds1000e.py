@@ -1,4 +1,8 @@
-"""Rigol DS1000E."""
+"""Rigol DS1000E.
+
+Traps: codes count downwards, blocks have no line feed, the front panel locks, and X-Y is a reply but no
+setting.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Rohde & Schwarz RTB2000."""
+"""Rohde & Schwarz RTB2000.
+
+Traps: it sends text, and only the screen's points, until asked otherwise, and does not tell when it is
+ready.
+"""
 
 from __future__ import annotations
 

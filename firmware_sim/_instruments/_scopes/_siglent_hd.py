@@ -1,4 +1,7 @@
-"""Siglent SDS800X HD and SDS2000X Plus, with the newer command set."""
+"""Siglent SDS800X HD and SDS2000X Plus, with the newer command set.
+
+Traps: scales leave out the probe, and the old models count samples in a block's header.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Siglent SDS1000X-E, with the older command set."""
+"""Siglent SDS1000X-E, with the older command set.
+
+Traps: replies carry headers and units, blocks have a prefix and two line feeds, and ARM makes a single
+shot. The CML's SANU? undercounts.
+"""
 
 from __future__ import annotations
 

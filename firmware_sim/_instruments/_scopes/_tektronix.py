@@ -1,4 +1,8 @@
-"""Tektronix TDS2000, MDO3000 and 4 Series MSO."""
+"""Tektronix TDS2000, MDO3000 and 4 Series MSO.
+
+Traps: headers are on, block lengths vary in digits, and a channel that is off gives no reply. The MDO and
+MSO order their fields otherwise and start with DATA:STOP at 2500; the MSO gives the trigger in PT_OFF.
+"""
 
 from __future__ import annotations
 
