@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base._array_types import Floats, Ints
 from .._base._jit import kernel
+from .._base._lanes import LANES, absolute, load, spread, store
 
 # Wide enough to average the noise, and narrow enough to pass the second harmonic.
 WIDTH_IN_OSCILLATIONS = 0.6
@@ -49,6 +50,26 @@ def _filter(columns: Floats, taps: Floats, firsts: Ints, found: Floats) -> None:
                 weight, row = taps[kind, k], columns[firsts[window] + k]
                 for c in range(len(row)):
                     into[c] += weight * row[c]
+
+
+def filtered_corners(arguments: Floats, corners: Floats, taps: Floats, firsts: Ints) -> Floats:
+    """`filtered` for the columns |arguments - corner|, which are never stored."""
+    places = np.pad(corners, (0, -len(corners) % LANES)).reshape(-1, LANES)
+    found = np.empty((len(taps), len(firsts), places.size))
+    _filter_corners(arguments, places, np.ascontiguousarray(taps), firsts, found.reshape(-1, LANES))
+    return found[:, :, : len(corners)]
+
+
+@kernel
+def _filter_corners(arguments: Floats, places: Floats, taps: Floats, firsts: Ints, found: Floats) -> None:
+    for kind in range(len(taps)):
+        for window in range(len(firsts)):
+            weights, seen = taps[kind], arguments[firsts[window] :]
+            for group in range(len(places)):
+                total, corners = spread(0.0), load(places, group)
+                for k in range(len(weights)):
+                    total += spread(weights[k]) * absolute(spread(seen[k]) - corners)
+                store(found, (kind * len(firsts) + window) * len(places) + group, total)
 
 
 def differentiated(column: Floats, order: int, rows: float, step: float) -> Floats:

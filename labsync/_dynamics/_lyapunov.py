@@ -12,9 +12,10 @@ import numpy as np
 from .._base._array_types import Floats, Ints
 from .._base._cores import in_parallel
 from .._base._jit import kernel
+from .._base._lanes import LANES, lane_array, load, spread, square_root, store
 from .._models._runtime._comparators import softened
 from .._models._runtime._forcing import input_at
-from .._models._runtime._interpreter import Indices, execute, initial_registers
+from .._models._runtime._interpreter import Indices, compile_program, execute_in_lanes, initial_registers
 from .._models._system import System
 
 # Integrator steps per oscillation: at the least, and at the most that a stiff model may cost.
@@ -57,76 +58,85 @@ class Forcing(NamedTuple):
 @kernel
 def _stretch(
     program: tuple[Indices, Indices, Indices, Floats],
-    forcing: tuple[Ints, Floats, float, float],
+    forcing: tuple[Ints, Floats, Floats, float],
     scale: Floats,
-    start: Floats,
+    starts: Floats,
     step: float,
     lengths: Ints,
     sums: Floats,
 ) -> None:
-    """Run blocks of so many steps. `sums[block]` gets each direction's log stretch, then the divergence's."""
+    """Run blocks of so many steps, a lane for each of `starts`, with that lane's registers.
+
+    `sums[block]` gets each direction's log stretch, then the divergence's.
+    """
     steps, outputs, by_state, registers = program
-    n = len(start)
-    # Column 0 is the orbit, and the others are tangent vectors.
-    point, trial, total, rate = (
-        np.zeros((n, n + 1)),
-        np.zeros((n, n + 1)),
-        np.zeros((n, n + 1)),
-        np.zeros((n, n + 1)),
-    )
-    inputs, fine, place, stride = forcing
-    vectors = 0
+    inputs, fine, places, stride = forcing
+    n, used = len(scale), len(starts)
+    # Each state has a row for the orbit, and then one for each tangent vector.
+    width, vectors = sums.shape[1], 0
+    point, trial, total = lane_array(n * width), lane_array(n * width), lane_array(n * width)
+    rate = lane_array(n * width)
     for i in range(n):
-        point[i, 0] = start[i]
+        for lane in range(used):
+            point[i * width, lane] = starts[lane, i]
         if i not in inputs:
             vectors += 1
-            point[i, vectors] = scale[i]
+            store(point, i * width + vectors, spread(scale[i]))
     for block in range(len(lengths)):
+        divergence = spread(0.0)
         for count in range(lengths[block]):
+            for k in range(n * width):
+                store(trial, k, load(point, k))
+                store(total, k, load(point, k))
             for stage in range(4):
                 for i in range(n):
-                    for k in range(n + 1):
-                        if stage == 0:
-                            trial[i, k] = total[i, k] = point[i, k]
-                        rate[i, k] = 0.0
-                    registers[i] = trial[i, 0]
+                    store(registers, i, load(trial, i * width))
                 for k in range(len(inputs)):
-                    registers[inputs[k]] = input_at(fine, k, place + stride * ((stage + 1) // 2) / 2)
-                execute(steps, registers)
-                weight, reach = step / (3 if stage in (1, 2) else 6), step / (1 if stage == 2 else 2)
+                    for lane in range(used):
+                        place = places[lane] + stride * ((stage + 1) // 2) / 2
+                        registers[inputs[k], lane] = input_at(fine, k, place)
+                execute_in_lanes(steps, registers, 0, used)
+                weight = spread(step / (3 if stage in (1, 2) else 6))
                 for entry in range(len(by_state)):
-                    row, column, slope = by_state[entry, 0], by_state[entry, 1], registers[by_state[entry, 2]]
-                    for k in range(1, n + 1):
-                        rate[row, k] += slope * trial[column, k]
+                    row, column = by_state[entry, 0] * width, by_state[entry, 1] * width
+                    slope = load(registers, by_state[entry, 2])
+                    for k in range(1, width):
+                        store(rate, row + k, load(rate, row + k) + slope * load(trial, column + k))
                     if row == column:
-                        sums[block, vectors] += weight * slope
+                        divergence += weight * slope
                 for i in range(n):
-                    rate[i, 0] = registers[outputs[i]]
-                    for k in range(n + 1):
-                        total[i, k] += weight * rate[i, k]
-                        trial[i, k] = point[i, k] + reach * rate[i, k]
-            point, total = total, point
-            place = place + stride if place + stride < len(fine) else 0.0
+                    store(rate, i * width, load(registers, outputs[i]))
+                reach = spread(step / (1 if stage == 2 else 2))
+                for k in range(n * width):
+                    store(total, k, load(total, k) + weight * load(rate, k))
+                    store(trial, k, load(point, k) + reach * load(rate, k))
+                    store(rate, k, spread(0.0))
+            for k in range(n * width):
+                store(point, k, load(total, k))
+            for lane in range(used):
+                places[lane] = places[lane] + stride if places[lane] + stride < len(fine) else 0.0
             if count % 8 == 7 or count == lengths[block] - 1:
-                _orthonormalise(point, scale, sums[block])
+                _orthonormalise(point, scale, sums[block], total)
+        store(sums[block], vectors, divergence)
 
 
 @kernel
-def _orthonormalise(point: Floats, scale: Floats, stretches: Floats) -> None:
-    n = len(scale)
-    for k in range(1, len(stretches)):
+def _orthonormalise(point: Floats, scale: Floats, stretches: Floats, scratch: Floats) -> None:
+    width = len(stretches)
+    for k in range(1, width):
         for other in range(1, k + 1):
-            overlap = 0.0
-            for i in range(n):
-                overlap += point[i, k] * point[i, other] / scale[i] ** 2
-            if other == k:
-                stretches[k - 1] += math.log(overlap) / 2
-            for i in range(n):
-                point[i, k] = (
-                    point[i, k] / math.sqrt(overlap)
-                    if other == k
-                    else point[i, k] - overlap * point[i, other]
+            overlap = spread(0.0)
+            for i in range(len(scale)):
+                product = load(point, i * width + k) * load(point, i * width + other)
+                overlap += product * spread(1 / scale[i] ** 2)
+            for i in range(len(scale)):
+                own, along = load(point, i * width + k), load(point, i * width + other)
+                store(
+                    point, i * width + k, own / square_root(overlap) if other == k else own - overlap * along
                 )
+            store(scratch, 0, overlap)
+        for lane in range(LANES):
+            stretches[k - 1, lane] += math.log(scratch[0, lane]) / 2
 
 
 def exponents_of(
@@ -144,40 +154,53 @@ def exponents_of(
     fastest = softened(system, orbit).fastest_rate(orbit)
     steps = int(np.clip(fastest * period / ACCURATE_STEP, _FEWEST_STEPS, _MOST_STEPS))
     while True:
-        blocks = _blocks(system, orbit, starts, period, steps, forcing)
+        blocks = _blocks([system], orbit, starts, period, steps, forcing)
         found = _summary(blocks.reshape(-1, blocks.shape[-1]), period, driven=forcing is not None)
         if found.consistent or 2 * steps > _MOST_STEPS:
             break
         steps = min(4 * steps, _MOST_STEPS)
-    runs = in_parallel(
-        lambda each: _blocks(each[0], orbit, each[1][None], period, steps, forcing),
-        zip(variants, starts, strict=False),
-    )
-    if not len(found.values) or not (means := [run.mean(axis=(0, 1))[:-1] for run in runs if len(run)]):
+    if not (len(found.values) and variants):
+        return found
+    runs = _blocks(variants, orbit, starts[: len(variants)], period, steps, forcing)
+    if not len(means := runs.mean(axis=1)[:, :-1]):
         return found
     # The variants scatter by chance too, as single runs do.
-    spread = np.mean((np.array(means) - found.values) ** 2, axis=0) - len(blocks) * found.errors**2
-    return replace(found, errors=np.sqrt(found.errors**2 + np.maximum(spread, 0)))
+    scatter = np.mean((means - found.values) ** 2, axis=0) - len(blocks) * found.errors**2
+    return replace(found, errors=np.sqrt(found.errors**2 + np.maximum(scatter, 0)))
 
 
 def _blocks(
-    system: System, orbit: Floats, starts: Floats, period: float, steps: int, forcing: Forcing | None
+    systems: Sequence[System],
+    orbit: Floats,
+    starts: Floats,
+    period: float,
+    steps: int,
+    forcing: Forcing | None,
 ) -> Floats:
-    """By run and block, the exponents and then the divergence. Runs that overflow are left out."""
-    program, scale = softened(system, orbit).program, np.maximum(orbit.std(axis=0), 1e-300)
+    """By run and block, the exponents and then the divergence. Runs that overflow are left out.
+
+    `systems` differ only in their values, and take turns.
+    """
+    system, scale = softened(systems[0], orbit), np.maximum(orbit.std(axis=0), 1e-300)
+    names = [name for name in system.parameters if len({each.parameters[name] for each in systems}) > 1]
+    program = compile_program(system.equations_in(names), system.states, names)
+    values = np.array([[each.parameters[name] for name in names] for each in systems])
     count = int(np.clip(_STEPS_PER_RUN // (steps * _BLOCK), 2, _BLOCKS))
     lengths = steps * np.array([_ALIGNING, *[_BLOCK] * count])
-    sums = np.zeros((len(starts), len(lengths), len(scale) - len(system.inputs) + 1))
     inputs = np.array([system.states.index(name) for name in system.inputs], np.int64)
     rows, step, firsts = forcing or (np.empty((0, 0)), 1.0, np.zeros(len(starts), np.int64))
     code = np.vstack([program.values, program.slopes]), program.outputs, program.by_state
 
-    def run(i: int) -> None:
-        registers = initial_registers(program, len(scale), np.empty(0))
-        driven = inputs, rows, float(firsts[i]), period / steps / step
-        _stretch((*code, registers), driven, scale, starts[i].copy(), period / steps, lengths, sums[i])
+    def run(first: int) -> Floats:
+        some, registers = starts[first : first + LANES].copy(), lane_array(len(program.registers))
+        for lane in range(LANES):
+            registers[:, lane] = initial_registers(program, len(scale), values[(first + lane) % len(values)])
+        driven = inputs, rows, firsts[first : first + LANES].astype(float), period / steps / step
+        sums = np.zeros((len(lengths), len(scale) - len(inputs) + 1, LANES))
+        _stretch((*code, registers), driven, scale, some, period / steps, lengths, sums)
+        return sums.transpose(2, 0, 1)[: len(some)]
 
-    in_parallel(run, range(len(starts)))
+    sums = np.concatenate(in_parallel(run, range(0, len(starts), LANES)))
     return sums[np.isfinite(sums).all(axis=(1, 2)), 1:] / (_BLOCK * period)
 
 

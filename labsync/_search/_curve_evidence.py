@@ -136,5 +136,7 @@ class CurveEvidence:
 
 def grid_over(arguments: Floats, corners: int) -> Floats:
     """Evenly over all but the few farthest, which may be glitches."""
-    low, high = np.quantile(arguments, [0.002, 0.998])
+    low, high = np.interp(
+        np.array([0.002, 0.998]) * (len(arguments) - 1), np.arange(len(arguments)), np.sort(arguments)
+    )  # Several times as quick as np.quantile.
     return np.linspace(low, high if high > low else low + 1, corners + 2)

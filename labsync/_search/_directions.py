@@ -44,8 +44,8 @@ class DirectionSearch:
 
     def __init__(self, weak: WeakForm, library: Library, others: Sequence[Direction] = ()) -> None:
         self._weak, self._channels = weak, len(library.states) - library.hidden
-        curves = (_corners(weak.points @ other.weights, _SEARCH_CORNERS)[1] for other in others)
-        design = weak.smoothed(np.hstack([library.columns(weak.points), *curves]))
+        curves = (_corners(weak, other, _SEARCH_CORNERS, 0)[1] for other in others)
+        design = np.hstack([weak.smoothed(library.columns(weak.points)), *curves])
         driving = weak.points[:, [library.states.index(name) for name in library.inputs]]
         design = np.hstack([design, weak.smoothed(driving, weak.depth)[:, driving.shape[1] :]])
         self._basis = np.linalg.qr(design / np.maximum(np.linalg.norm(design, axis=0), 1e-300))[0]
@@ -59,9 +59,9 @@ class DirectionSearch:
         self, direction: Direction, corners: int
     ) -> tuple[Floats, list[tuple[Floats, Floats, float]]]:
         """The grid; and by equation, the corners' moments and the variance that they leave."""
-        arguments, depth = self._weak.points @ direction.weights, self._weak.depth_along(direction)
-        grid, columns = _corners(arguments, corners)
-        columns = self._outside(self._weak.smoothed(columns, depth))
+        depth = self._weak.depth_along(direction)
+        grid, columns = _corners(self._weak, direction, corners, depth)
+        columns = self._outside(columns)
         grams, found = columns.T @ columns, []
         for target, order in zip(self._targets.T, self._weak.orders, strict=True):
             count = corners * (1 + min(order, depth))
@@ -127,9 +127,11 @@ class DirectionSearch:
         )
 
 
-def _corners(arguments: Floats, count: int) -> tuple[Floats, Floats]:
+def _corners(weak: WeakForm, direction: Direction, count: int, depth: int) -> tuple[Floats, Floats]:
+    """A grid along the direction, and the filtered corners at its inner points."""
+    arguments = weak.points @ direction.weights
     grid = grid_over(arguments[::5], count)
-    return grid, np.abs(arguments[:, None] - grid[1:-1])
+    return grid, weak.smoothed_corners(arguments, grid[1:-1], depth)
 
 
 def several_directions(weak: WeakForm, library: Library, most: int) -> list[Direction]:

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._base._array_types import Floats
-from .._conditioning._derivative_filter import DerivativeFilter, differentiated, filtered
+from .._conditioning._derivative_filter import DerivativeFilter, differentiated, filtered, filtered_corners
 from .._conditioning._record import Record
 from .._fitting._information import Information
 from .._fitting._initial_states import first_track
@@ -96,10 +96,17 @@ class WeakForm:
 
     def smoothed(self, columns: Floats, depth: int = 0) -> Floats:
         """Functions of `points` through the bump, and then so many of their derivatives, side by side."""
+        return np.hstack(list(filtered(columns, self._taps(depth), self.firsts)))
+
+    def smoothed_corners(self, arguments: Floats, corners: Floats, depth: int = 0) -> Floats:
+        """Likewise for the distances of `arguments` from each corner."""
+        return np.hstack(list(filtered_corners(arguments, corners, self._taps(depth), self.firsts)))
+
+    def _taps(self, depth: int) -> Floats:
         taps = [self._filter.bump, self._filter.slope][: depth + 1]
         while len(taps) <= depth:
             taps.append(-np.gradient(taps[-1], self._record.sampling.step / self._factor))
-        return np.hstack(list(filtered(columns, np.array(taps), self.firsts)))
+        return np.array(taps)
 
     def depth_along(self, direction: Direction) -> int:
         """How many derivatives of a curve are offered. One that sees a hidden state comes with none."""

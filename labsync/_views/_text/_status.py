@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..._base._si_numbers import with_prefix
-from ..._base._wording import counted
+from ..._base._wording import counted, derivative_names
 from ..._loop import Status
 from ..._results._result import Estimate
 from ..._sources._source import SourceInfo
@@ -36,4 +36,5 @@ def status_line(status: Status, info: SourceInfo) -> str:
 
 def equation_parts(estimate: Estimate) -> dict[str, list[str]]:
     """Each equation's left side, and the signed terms on its right."""
-    return {f"d{state}/dt =": sum_parts(terms) for state, terms in estimate.equations.items()}
+    left = derivative_names(estimate.equations)
+    return {f"{left[state]} =": sum_parts(terms) for state, terms in estimate.equations.items()}
