@@ -73,6 +73,7 @@ class Library:
     extras: further terms that a user asks for, by coefficient.
     hidden: how many of the states, the last ones, no channel shows.
     held, absent: coefficients that keep a value, and that are not offered. They say what a hidden state is.
+    defining: the states whose derivative is a hidden state.
     inputs: states that have no equation, and enter the polynomials linearly.
     """
 
@@ -87,6 +88,7 @@ class Library:
     held: Mapping[Coefficient, float] = field(default_factory=dict)
     absent: frozenset[Coefficient] = frozenset()
     inputs: tuple[str, ...] = ()
+    defining: tuple[str, ...] = ()
 
     def with_curve(self, direction: Direction, bends: Sequence[Nonlinearity]) -> Library:
         directions = self.directions if direction in self.directions else (*self.directions, direction)
@@ -125,6 +127,18 @@ class Library:
     def uncentred(self) -> Library:
         """The same terms in the channels' own units."""
         return replace(self, centre=np.zeros(len(self.states)), scale=np.ones(len(self.states)))
+
+    def holding(self, values: Mapping[str, float]) -> Library:
+        """With the held coefficients at these values, less their rounding errors."""
+        held = {name: float(f"{values.get(name, value):.9g}") for name, value in self.held.items()}
+        return replace(self, held=held)
+
+    def with_degree(self, degree: int) -> Library:
+        """A state whose derivative is just the next state gets no more terms: they would only redefine it."""
+        wider = replace(self, degree=degree)
+        labels = [label for label in wider.monomials() if label not in self.inputs]
+        absent = {Coefficient(state, label) for state in self.defining for label in labels}
+        return replace(wider, absent=frozenset(absent - set(self.held)))
 
     def monomials(self) -> dict[str, Counter[int]]:
         """The power of each state, by label."""

@@ -15,7 +15,6 @@ from .._models._library import Library, coefficients_among
 from .._results._limits import TRUSTED_DIVERGED_SHARE, TRUSTED_EXCESS
 from ._select_terms import select
 from ._subset_search import SelectionRules
-from ._weak_form import with_degree
 
 # Oscillations: several times as long as a resonance with a Q of 10 rings.
 _FORGETTING = 4 * LONG
@@ -34,9 +33,8 @@ def with_corrections(fit: Fit, library: Library) -> tuple[Fit, Library]:
     grown = (long.error > _STABLE_GROWTH * fit.error).any()
     if halved or grown or long.diverged_share >= TRUSTED_DIVERGED_SHARE:
         return fit, library
-    defined = {name.state for name in library.held}
-    equations = [s for s in library.states if s not in defined and s not in library.inputs]
-    wider = with_degree(library, 3)
+    equations = [s for s in library.states if s not in (*library.defining, *library.inputs)]
+    wider = library.with_degree(3)
     offered = [name for name in coefficients_among(wider.coefficients()) if name.state in equations]
     rules = SelectionRules(tuple(name for name in offered if name not in fit.free), owners=wider.owners())
     # Its largest errors are now its own, at the largest swings, and so they count in full.

@@ -57,11 +57,11 @@ def without_distortions(fit: Fit, problem: Problem, rules: SelectionRules) -> Un
             continue
         inflation = min(trial.information.inflation(), fit.information.inflation())
         gain = (fit.deviance - trial.deviance) / inflation + PENALTY * (fit.size - trial.size)
-        # A soft knee looks like a roll-off on every channel, and a hidden state can pass for much else.
-        doubtful = RollOff(None) in found or (
-            coefficients_among(fit.free) and len(fit.system.states) > len(problem.channels)
-        )
-        if doubtful and trial.size >= fit.size:
+        # A soft knee looks like a roll-off on every channel. A hidden state of our own choosing can trade a
+        # term or two for any distortion, whereas a real one adds terms to every equation.
+        guessed = coefficients_among(fit.free) and len(fit.system.states) > len(problem.channels)
+        must_spare = len(fit.system.states) if guessed else int(RollOff(None) in found)
+        if must_spare and fit.size - trial.size < must_spare:
             continue
         if gain > PENALTY / 2:
             fit, rivals = replace(trial, approximate=False), []

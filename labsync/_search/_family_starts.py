@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,16 +12,17 @@ from .._base._errors import LabsyncError
 from .._conditioning._record import Record
 from .._fitting._measuring_chain import multiplexed_lags
 from .._models._choice import ModelChoice
-from .._models._library import MOST_COEFFICIENTS, Library, coefficient_count
+from .._models._library import MOST_COEFFICIENTS, Coefficient, Library, coefficient_count
 from .._models._nonlinearities import KINDS
 from .._models._nonlinearities._free_curve import FreeCurve
 from .._models._nonlinearities._nonlinearity import Nonlinearity
 from .._models._nonlinearities._power import Power
 from ._curve_evidence import CurveEvidence
 from ._directions import DirectionSearch, several_directions
+from ._leaky_state import leaky_state
 from ._problem import Problem
 from ._term_constraints import TermConstraints
-from ._weak_form import FamilyStart, WeakForm, with_degree
+from ._weak_form import FamilyStart, WeakForm
 
 # The filter is cheap, and looks far, since a circuit may stay long on one scroll.
 _FILTERED_OSCILLATIONS = 400
@@ -76,6 +78,27 @@ def family_starts(
     return [started(best, library) for library in _libraries(problem, best)]
 
 
+def starts_with_leaky_state(
+    problem: Problem, constraints: TermConstraints, orders: Sequence[int]
+) -> list[FamilyStart]:
+    """Polynomials, with one hidden state besides so many derivatives of each channel."""
+    record, known = _filtered_part(problem), problem.known_lags()
+    lags = np.zeros(len(problem.channels)) if known is None else known
+    weak = WeakForm(record, lags, problem.filter_width, orders)
+    if weak.windows < coefficient_count(weak.points.shape[1] + 1, 2):
+        return []
+    state = leaky_state(weak, record, weak.linear_library(problem.names))
+    weak = weak.with_state(state.track)
+    linear = weak.linear_library(problem.names)
+    equation = {Coefficient(linear.states[-1], label): value for label, value in state.feeds.items()}
+    equation[Coefficient(linear.states[-1], linear.states[-1])] = -state.leak
+    main = Coefficient(linear.states[-1], state.main_feed)
+    held = {**linear.held, main: equation.pop(main)}
+    libraries = (replace(linear, held=held).with_degree(degree) for degree in (2, 3))
+    starts = [weak.start(library, constraints.rules(library)) for library in libraries]
+    return [replace(start, values={**start.values, **equation}) for start in starts]
+
+
 def starts_with_several_curves(
     problem: Problem, constraints: TermConstraints, lags: Floats
 ) -> list[FamilyStart]:
@@ -110,10 +133,10 @@ def _filtered_part(problem: Problem) -> Record:
 def _libraries(problem: Problem, weak: WeakForm) -> list[Library]:
     choice, linear = problem.settings.choice, weak.linear_library(problem.names)
     if choice.degree:
-        return [with_degree(linear, choice.degree)]
+        return [linear.with_degree(choice.degree)]
     states, channels = len(linear.states), len(problem.channels)
     degrees = [d for d in (2, 3) if choice.automatic and coefficient_count(states, d) <= MOST_COEFFICIENTS]
-    found = [with_degree(linear, degree) for degree in degrees]
+    found = [linear.with_degree(degree) for degree in degrees]
     search = DirectionSearch(weak, linear)
     for direction in dict.fromkeys(
         each for among in sorted({channels, states}) for each in search.best(among)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._fitting._refine import refine
 from .._results._limits import TRUSTED_DRIFT, TRUSTED_EXCESS, USEFUL_EXCESS
 from ._catalogue import matching_circuit, named_as, try_catalogue
 from ._compare_families import WORTH_RICHER, Comparison
-from ._family_starts import family_starts, starts_with_several_curves
+from ._family_starts import family_starts, starts_with_leaky_state, starts_with_several_curves
 from ._fit_family import fit_family
 from ._fit_given_model import Trial, badness, finish_trial, fit_given_model
 from ._fitted_model import FittedModel
@@ -176,15 +177,20 @@ def _try_families(comparison: Comparison, hidden: int) -> None:
     problem, constraints = comparison.problem, comparison.constraints
     announce("trying polynomials and curves" + f" with {counted(hidden, 'hidden state')}" * bool(hidden))
     if hidden:
-        channels, responses = range(len(problem.channels)), problem.record.sampling.responses
-        layouts = (
-            [chosen.count(c) for c in channels] for chosen in combinations_with_replacement(responses, hidden)
-        )
-        comparison.try_hidden(
-            in_parallel(lambda orders: family_starts(problem, constraints, orders), layouts)
-        )
+        searches = [
+            partial(starts, problem, constraints, orders)
+            for starts, derivatives in ((family_starts, hidden), (starts_with_leaky_state, hidden - 1))
+            for orders in _layouts(problem, derivatives)
+        ]
+        comparison.try_hidden(in_parallel(lambda search: search(), searches))
     else:
         comparison.try_measured(starts := family_starts(problem, constraints))
         if starts and _unconvinced(comparison) and not problem.settings.choice.degree:
             comparison.try_measured(starts_with_several_curves(problem, constraints, starts[0].lags))
     name_curves(comparison)
+
+
+def _layouts(problem: Problem, derivatives: int) -> list[list[int]]:
+    """The ways to share so many derivatives among the channels."""
+    choices = combinations_with_replacement(problem.record.sampling.responses, derivatives)
+    return [[chosen.count(c) for c in range(len(problem.channels))] for chosen in choices]

@@ -15,7 +15,7 @@ from .._models._library import Coefficient, Library, Weight, coefficient_count, 
 from .._models._symbolic._expression import substitute, symbol
 from .._models._symbolic._parse_and_print import identifiers
 from .._models._system import System
-from .._results._limits import USEFUL_EXCESS
+from .._results._limits import MOST_MAIN_TERMS, USEFUL_EXCESS
 from ._compare_families import FamilyFit
 from ._corrections import with_corrections
 from ._distortions import describe_distortion, without_distortions
@@ -26,7 +26,6 @@ from ._select_terms import misfit_inflation, select, subsets_at
 from ._sparsest_form import sparsest_form
 from ._subset_search import PENALTY, SelectionRules
 from ._term_constraints import TermConstraints
-from ._weak_form import with_degree
 
 # Cubic terms are offered to a quadratic model while one pass over them stays quick.
 _MOST_OFFERED = 150
@@ -42,7 +41,7 @@ def fit_family(winner: FamilyFit, problem: Problem, constraints: TermConstraints
     library = winner.library
     wider = coefficient_count(len(library.states), 3) <= _MOST_OFFERED
     if problem.settings.choice.automatic and library.degree == 2 and wider and not winner.imperfect:
-        library = with_degree(library, 3) if library.absent else replace(library, degree=3)
+        library = library.with_degree(3)
     fit = on_record(replace(winner.fit, system=library.system(winner.fit.values)), problem.record)
     fit, outlier_count = refine(fit, [fit.stages[0], MEDIUM], iterations=4), 0
     rules = problem.with_chain(constraints.rules(library))
@@ -57,7 +56,8 @@ def fit_family(winner: FamilyFit, problem: Problem, constraints: TermConstraints
 
     fit, library = _uncentred(fit, library, constraints)
     fit = select(refine(fit), _final_rules(fit, library, constraints))
-    if library.hidden and not quick:
+    # This also uses up a hidden state's freedom, along which running estimates would wander.
+    if library.hidden and fit.error_above_noise < USEFUL_EXCESS / 2:
         fit, library = sparsest_form(
             fit, library, lambda fit, library: _final_rules(fit, library, constraints)
         )
@@ -65,6 +65,8 @@ def fit_family(winner: FamilyFit, problem: Problem, constraints: TermConstraints
     if not quick and fit.error_above_noise < USEFUL_EXCESS / 2:
         fit = _rounded(fit, rules)
         rules = _final_rules(fit, library, constraints)
+    imitation = library.hidden and fit.size > 2 * MOST_MAIN_TERMS * len(library.states)
+    if not quick and fit.error_above_noise < USEFUL_EXCESS / 2 and not imitation:
         undistorted, rivals = without_distortions(
             fit, problem, _final_rules(fit, library, constraints, wider=True)
         )
@@ -176,10 +178,21 @@ def _uncentred(fit: Fit, library: Library, constraints: TermConstraints) -> tupl
     plain = library.at(fit.values).uncentred()
     points = fit.track[:: 1 + len(fit.track) // 2000]
     excluded = {name for name in library.coefficients() if library.kind_of(name) in constraints.excluded}
-    free = tuple(name for name in fit.free if name not in constraints.fixed and name not in excluded)
-    rates = fit.system.field(points) - plain.system(constraints.fixed).field(points)
-    values = plain.coefficients_for(points, rates, coefficients_among(free)) | dict(constraints.fixed)
-    return replace(fit, system=plain.system(values), free=free), plain
+    # A held term stays in its place, with the value and the lower terms that the new origin gives it.
+    needs, offered = library.needs(), library.coefficients()
+    lower = [
+        name for key in library.held for name in needs[key] if name in offered and name not in library.held
+    ]
+    free = tuple(
+        name
+        for name in dict.fromkeys([*fit.free, *lower])
+        if name not in constraints.fixed and name not in excluded
+    )
+    rates = fit.system.field(points) - replace(plain, held={}).system(constraints.fixed).field(points)
+    values = plain.coefficients_for(points, rates, [*coefficients_among(free), *library.held])
+    plain = plain.holding(values)
+    values = {name: value for name, value in values.items() if name not in plain.held}
+    return replace(fit, system=plain.system(values | dict(constraints.fixed)), free=free), plain
 
 
 def _compact(fit: Fit, problem: Problem, constraints: TermConstraints) -> Fit:

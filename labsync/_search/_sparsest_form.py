@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._base._array_types import Floats, Mask
-from .._fitting._fit import Fit
+from .._fitting._fit import MEDIUM, Fit
 from .._fitting._refine import refine
 from .._models._library import Coefficient, Library
 from ._select_terms import misfit_inflation, select
 from ._subset_search import PENALTY, SelectionRules
+from ._weak_form import outside
 
 # The share of its derivative under which a term counts as gone. A fit then decides whether it is.
 _GONE = 0.01
@@ -31,21 +32,26 @@ def sparsest_form(
     fit: Fit, library: Library, rules: Callable[[Fit, Library], SelectionRules]
 ) -> tuple[Fit, Library]:
     """`library` is uncentred. `rules` gives those for pruning a fit."""
-    # The curves stay as they are, so a state that one of them sees is not mixed.
     library = replace(library.at(fit.values), absent=frozenset())
-    first = len(library.states) - library.hidden
-    seen = {i for direction in library.directions for i in np.flatnonzero(direction.weights)}
-    moves = [
-        (i, j)
-        for i in range(first, len(library.states))
-        if i not in seen
-        for j in range(-1, i)
-        if j < 0 or library.states[j] not in library.inputs
-    ]
     forms = _Forms(fit, library)
-    start = np.eye(len(library.states), len(library.states) + 1)
-    best = beam = [(int(forms.present(start).sum()), start)]
-    visited = {forms.present(start).tobytes()}
+    if (mixing := _sparsest_mixing(forms)) is None:
+        return fit, library
+    # Long pieces would fly off at the terms that are dropped.
+    before = refine(fit, [min(fit.length, MEDIUM)], iterations=1)
+    trial, mixed = _mixed(before, library, mixing, forms)
+    pruning = rules(trial, mixed)
+    linear = [n for n in mixed.coefficients() if n.label in ("1", *mixed.states) and n not in mixed.held]
+    trial = select(refine(trial), replace(pruning, optional=(*pruning.optional, *linear)))
+    price = PENALTY * max(before.information.inflation(), misfit_inflation(before))
+    if trial.size < fit.size and trial.deviance - before.deviance < price * (fit.size - trial.size):
+        return refine(trial, [fit.length]), mixed
+    return fit, library
+
+
+def _sparsest_mixing(forms: _Forms) -> Floats | None:
+    """None if the form at hand is the sparsest."""
+    best = beam = [(int(forms.present(forms.unmixed).sum()), forms.unmixed)]
+    visited, moves = {forms.present(forms.unmixed).tobytes()}, forms.moves()
     for _ in moves:
         found = []
         for mixing, present in (
@@ -56,79 +62,105 @@ def sparsest_form(
                 found.append((int(present.sum()), mixing))
         beam = sorted(found, key=lambda each: each[0])[:_BEAM]
         best = sorted([*best, *beam], key=lambda each: each[0])[:1]
-    if best[0][1] is start:
-        return fit, library
-    trial, mixed = _mixed(fit, library, best[0][1], forms)
-    trial = select(
-        refine(trial),
-        replace(rules(trial, mixed), optional=(*rules(trial, mixed).optional, *forms.linear(mixed))),
-    )
-    price = PENALTY * max(fit.information.inflation(), misfit_inflation(fit))
-    return (
-        (trial, mixed)
-        if trial.size < fit.size and trial.deviance - fit.deviance < price * (fit.size - trial.size)
-        else (fit, library)
-    )
+    return None if best[0][1] is forms.unmixed else best[0][1]
 
 
 def _mixed(fit: Fit, library: Library, mixing: Floats, forms: _Forms) -> tuple[Fit, Library]:
-    table, labels = forms.table(mixing)[0], list(library.terms())
+    labels, mixing, held = list(library.terms()), mixing.copy(), dict(library.held)
+    # Where a hidden state's feed sets its scale, another may now be the largest.
+    for name in library.held:
+        if (i := library.states.index(name.state)) in forms.mixable and name.label in forms.feeds:
+            table, least = (each[:, i] for each in forms.table(mixing))
+            main = max(map(labels.index, forms.feeds), key=lambda k: abs(table[k]) / least[k])
+            mixing[i] /= table[main]
+            del held[name]
+            held[Coefficient(name.state, labels[main])] = 1.0
+    table = forms.table(mixing)[0]
     values: dict[str, float] = {
         Coefficient(library.states[i], labels[k]): float(table[k, i])
         for k, i in np.argwhere(forms.present(mixing))
     }
-    held = {name: float(f"{values.pop(name, value):.12g}") for name, value in library.held.items()}
-    mixed = replace(library, held=held)
+    mixed = replace(library, held=held).holding(values)
+    values = {name: value for name, value in values.items() if name not in mixed.held}
     free = (*values, *(name for name in fit.free if not isinstance(name, Coefficient)))
-    track = fit.track @ mixing[:, :-1].T + mixing[:, -1]
+    track = forms.monomials(fit.track) @ mixing.T
     return replace(fit, system=mixed.system(values), free=free, track=track), mixed
 
 
 class _Forms:
-    """The equations in the states `mixing @ (states, 1)`."""
+    """The equations in the states `mixing @ monomials`.
+
+    mixable: the hidden states that no curve sees, since the curves stay as they are.
+    feeds: the labels of the monomials that hold only channels.
+    """
 
     def __init__(self, fit: Fit, library: Library) -> None:
-        self._points = fit.track[:: 1 + len(fit.track) // _POINTS]
-        self._rates, self._degree = fit.system.field(self._points), library.degree
-        self._powers = np.array(
-            [[each[i] for i in range(len(library.states))] for each in library.monomials().values()]
-        )
-        self._curves = library.columns(self._points)[:, len(self._powers) :]
+        self._library, count = library, len(library.states)
+        channels, powers = count - library.hidden, library.monomials()
+        self._powers = np.array([[each[i] for i in range(count)] for each in powers.values()])
+        self.feeds = [label for label, each in powers.items() if each and max(each) < channels]
+        seen = {i for direction in library.directions for i in np.flatnonzero(direction.weights)}
+        self.mixable = [i for i in range(channels, count) if i not in seen]
+        self.unmixed = np.eye(count, len(powers), k=1)
+        points = fit.track[:: 1 + len(fit.track) // _POINTS]
+        self._monomials, self._curves = np.hsplit(library.columns(points), [len(powers)])
+        # A central difference is exact for the squares and products that are mixed in.
+        field = fit.system.field(points) * (time := fit.record.sampling.step)
+        self._rates = (self.monomials(points + field) - self.monomials(points - field)) / (2 * time)
 
-    def linear(self, library: Library) -> list[Coefficient]:
-        return [
-            n for n in library.coefficients() if n.label in ("1", *library.states) and n not in library.held
+    def monomials(self, points: Floats) -> Floats:
+        powers = np.vander(points.ravel(), self._library.degree + 1, increasing=True)
+        return np.asarray(
+            powers.reshape(*points.shape, -1)[:, np.arange(points.shape[1]), self._powers].prod(axis=2)
+        )
+
+    def moves(self) -> list[tuple[int, int]]:
+        """A state, and a monomial of the earlier ones that can be added to it within the library."""
+        inputs = [self._library.states.index(name) for name in self._library.inputs]
+        moves = [
+            (i, k)
+            for i in self.mixable
+            for k, powers in enumerate(self._powers)
+            if powers.sum() <= 2 and not powers[i:].any() and not powers[inputs].any()
         ]
+        return [move for move in moves if self._powers[move[1]].sum() < 2 or self._stays_within(*move)]
+
+    def _stays_within(self, state: int, monomial: int) -> bool:
+        mixing = self.unmixed + self._added(self.unmixed, state, monomial)
+        rates = self._rates @ mixing.T
+        return bool(np.all(outside(self._columns(mixing), rates).std(axis=0) <= _GONE * rates.std(axis=0)))
+
+    def _columns(self, mixing: Floats) -> Floats:
+        return np.hstack([self.monomials(self._monomials @ mixing.T), self._curves])
 
     def table(self, mixing: Floats) -> tuple[Floats, Floats]:
         """The coefficients by term and equation, and the size that each would need to be present."""
-        points, rates = self._points @ mixing[:, :-1].T + mixing[:, -1], self._rates @ mixing[:, :-1].T
-        powers = np.vander(points.ravel(), self._degree + 1, increasing=True).reshape(*points.shape, -1)
-        monomials = powers[:, np.arange(points.shape[1]), self._powers].prod(axis=2)
-        columns = np.hstack([monomials, self._curves])
-        norms = np.maximum(np.sqrt(np.mean(columns**2, axis=0)), 1e-300)[:, None]
-        return np.linalg.lstsq(columns / norms.T, rates)[0] / norms, _GONE * (
-            rates.std(axis=0) + 1e-300
-        ) / norms
+        columns, rates = self._columns(mixing), self._rates @ mixing.T
+        norms = np.maximum(np.sqrt(np.mean(columns**2, axis=0)), 1e-300)
+        table = np.linalg.lstsq(columns / norms, rates)[0]
+        return table / norms[:, None], _GONE * (rates.std(axis=0) + 1e-300) / norms[:, None]
 
     def present(self, mixing: Floats) -> Mask:
         table, least = self.table(mixing)
         return np.abs(table) > least
 
-    def along(self, mixing: Floats, state: int, other: int) -> Iterator[tuple[Floats, Mask]]:
-        """Where adding some of `other`, or of a constant for -1, to `state` makes a term vanish."""
-        sizes = (self._points @ mixing[:, :-1].T).std(axis=0)
+    def _added(self, mixing: Floats, state: int, monomial: int) -> Floats:
+        """As much of the monomial, or of the earlier state as it now is, as there is of `state`."""
+        is_state = 0 < monomial <= len(mixing)
         added = np.zeros_like(mixing)
-        added[state] = sizes[state] * (
-            mixing[other] / sizes[other] if other >= 0 else np.eye(mixing.shape[1])[-1]
-        )
-        amounts = np.linspace(-1, 1, self._degree + 2)
+        added[state] = mixing[monomial - 1] if is_state else np.eye(mixing.shape[1])[monomial]
+        size = (self._monomials @ added[state]).std() if monomial else 1
+        return np.asarray(added * (self._monomials @ mixing[state]).std() / size)
+
+    def along(self, mixing: Floats, state: int, monomial: int) -> Iterator[tuple[Floats, Mask]]:
+        """Where adding some of a monomial to `state` makes a term vanish."""
+        added, amounts = self._added(mixing, state, monomial), np.linspace(-1, 1, self._library.degree + 2)
         tables = np.array([self.table(mixing + amount * added)[0] for amount in amounts])
         polynomials = np.linalg.solve(np.vander(amounts), tables.reshape(len(amounts), -1))
         least, tried = self.table(mixing)[1].ravel(), set[float]()
         for polynomial, size in zip(polynomials.T, least, strict=True):
             if abs(polynomial[-1]) > size:
-                roots = np.roots(np.where(np.abs(polynomial) > 1e-6 * size, polynomial, 0))
+                roots = np.roots(np.where(np.abs(polynomial) > 1e-3 * size, polynomial, 0))
                 for root in roots.real[np.isreal(roots) & (np.abs(roots) < _MOST_MIXING)]:
                     if round(root, 2) not in tried:
                         tried.add(round(root, 2))

@@ -6,9 +6,10 @@ derivative by multiples of the curves and inputs, which is why those are offered
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -88,6 +89,12 @@ class WeakForm:
         self.windows = len(self.firsts)
         self.derivatives = filtered(self.points[:, self.open], self._filter.slope[None], self.firsts)[0]
 
+    def with_state(self, track: Floats) -> WeakForm:
+        """With a hidden state whose own equation is known, and is not sought."""
+        wider = copy.copy(self)
+        wider.points = np.column_stack([self.points, track])
+        return wider
+
     def _derivative(self, column: Floats, order: int) -> Floats:
         sampling, factor = self._record.sampling, self._factor
         rows, step = _DERIVATIVE_WIDTH * sampling.period * factor, sampling.step / factor
@@ -120,12 +127,16 @@ class WeakForm:
 
     def linear_library(self, names: Sequence[str]) -> Library:
         """For channels of these names, and the hidden states."""
-        survey, hidden = self._record.sampling.survey, len(self.sources)
+        survey, hidden = self._record.sampling.survey, self.points.shape[1] - len(names)
         states = identifiers([*names, *(f"h{i + 1}" if hidden > 1 else "h" for i in range(hidden))])
         centre, scale = np.append(survey.mean, np.zeros(hidden)), np.append(survey.scale, np.ones(hidden))
         inputs = tuple(states[c] for c in self._record.sampling.inputs)
         held = {Coefficient(states[i], states[after]): 1.0 for i, after in self.successors.items()}
-        return with_degree(Library(states, centre, scale, 1, hidden=hidden, held=held, inputs=inputs), 1)
+        defining = tuple(name.state for name in held)
+        library = Library(
+            states, centre, scale, 1, hidden=hidden, held=held, inputs=inputs, defining=defining
+        )
+        return library.with_degree(1)
 
     def start(self, library: Library, rules: SelectionRules) -> FamilyStart:
         """With the significant coefficients, scored by the log of what they leave unexplained."""
@@ -209,21 +220,6 @@ class WeakForm:
                 if value
             )
         return found, track
-
-
-def with_degree(library: Library, degree: int) -> Library:
-    """A state whose derivative is the next state gets no more of the states: that would only redefine it."""
-    library = replace(library, degree=degree)
-    if not library.held:
-        return library
-    defined = {name.state for name in library.held}
-    absent = {
-        Coefficient(state, label)
-        for state in defined
-        for label in library.monomials()
-        if label not in library.inputs
-    }
-    return replace(library, absent=frozenset(absent - set(library.held)))
 
 
 def outside(design: Floats, targets: Floats) -> Floats:
