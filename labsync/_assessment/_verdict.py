@@ -27,6 +27,7 @@ from .._search._problem import Problem
 from .._search._subset_search import PENALTY
 from ._dynamics import FreeRun
 from ._holdout import HORIZON_ERROR, Validation
+from ._likeness import likeness
 from ._record_faults import Unusable, periodic, unrelated
 
 # The quarter that is kept back then holds about eight oscillations.
@@ -41,6 +42,8 @@ _LEAST_CHAOS = 0.02
 _UNCERTAIN_EXCESS = 1 / 3
 # Of the free runs, the share that may leave the attractor; and of its size, the least that they must fill.
 _MOST_ESCAPED, _LEAST_SPREAD = 0.5, 0.3
+# With a hidden state, a model that holds on only for a while is more likely wrong than near a crisis.
+_MOST_ESCAPED_IF_GUESSED = 0.2
 # Per equation, on average, even in a model that fits down to the noise. A distorted signal needs more.
 _MOST_NONLINEAR_TERMS = 3
 # Share of the sample rate: as close as the parts of a good board are known.
@@ -181,12 +184,18 @@ def _of_the_channels(case: Case) -> Iterator[Reason]:
 def _of_the_dynamics(case: Case) -> Iterator[Reason]:
     validation, run, sampling = case.validation, case.run, case.found.fit.record.sampling
     growth = case.exponents.largest * sampling.period * sampling.step
-    if run.escaped > _MOST_ESCAPED:
+    if run.escaped > (_MOST_ESCAPED_IF_GUESSED if case.guessed else _MOST_ESCAPED):
         text = "Run free, the model leaves the attractor. Record for longer, so that all of it is seen."
         yield Reason("leaves-attractor", text)
     elif run.spread.min() < _LEAST_SPREAD:
         text = "Run free, the model shrinks to a small orbit or rests. Record again after it has settled."
         yield Reason("leaves-attractor", text)
+    elif case.guessed and not sampling.inputs and not (found := likeness(case.found.fit, run)).alike:
+        yield Reason(
+            "leaves-attractor",
+            f"Run free, the model's waveforms differ from the record's by {found.distance:.0%} of the signal. "
+            "Probe another state, or record for longer.",
+        )
     # An input can show all of the equations without chaos. If it does not, the terms are ambiguous.
     elif not (sampling.inputs or case.found.borrowed or growth >= _LEAST_CHAOS):
         yield Reason(
