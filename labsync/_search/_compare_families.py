@@ -168,12 +168,14 @@ class Comparison:
 
 
 def _promising(starts: Sequence[FamilyStart]) -> list[FamilyStart]:
+    """Those near the best score. Of those that have come out linear, and so are all alike, one."""
     limit = min((start.score for start in starts), default=0) + math.log(_HOPELESS)
-    return [
+    near = [
         start
         for start in starts
         if start.score < limit + _SCORE_PER_SHAPE * (len(start.library.inner_values()) <= MOST_NAMED_VALUES)
     ]
+    return [start for start in near if not start.linear] + [start for start in near if start.linear][:1]
 
 
 def _glanced(glance: tuple[float, Library, Fit], stage: int) -> tuple[float, Library, Fit]:

@@ -46,15 +46,24 @@ class _Trial(NamedTuple):
 
 def leaky_state(weak: WeakForm, record: Record, linear: Library) -> LeakyState:
     """The one that explains most of the derivatives, by itself and times each channel."""
-    quadratic = replace(linear, degree=2)
-    columns, labels = quadratic.columns(weak.points), list(quadratic.terms())
+    # Products of the channels, mixed into the state, would come back as cubes.
+    library = replace(linear, degree=3 if linear.hidden else 2)
+    columns, powers = library.columns(weak.points), library.monomials()
+    labels, channels = list(powers), len(linear.states) - linear.hidden
     factors = columns[:, [labels.index(k) for k in ("1", *linear.states) if k not in linear.inputs]]
-    means, basis = columns[:, 1:].mean(axis=0), weak.smoothed(columns)
+    # Beside derivatives, a linear feed would only stand for one more of them.
+    fed = [
+        label
+        for label, each in powers.items()
+        if bool(linear.hidden) < each.total() <= 2 and max(each) < channels
+    ]
+    terms, basis = columns[:, list(map(labels.index, fed))], weak.smoothed(columns)
+    means = terms.mean(axis=0)
     factor = len(weak.points) // len(record)
     step, targets = record.sampling.step / factor, outside(basis, weak.derivatives)
 
     def integrals(leak: float) -> Floats:
-        return _leaked(columns[:, 1:] - means, factor * record.edges, leak, step)
+        return _leaked(terms - means, factor * record.edges, leak, step)
 
     def tried(leak: float) -> _Trial:
         products = (integrals(leak)[:, :, None] * factors[:, None, :]).reshape(len(factors), -1)
@@ -65,16 +74,16 @@ def leaky_state(weak: WeakForm, record: Record, linear: Library) -> LeakyState:
     best, ratio = min(map(tried, angular * _LEAKS), key=_score), _LEAKS[1] / _LEAKS[0]
     for power in (0.5, 0.25):
         best = min(best, tried(best.leak * ratio**power), tried(best.leak / ratio**power), key=_score)
-    parts, powers = integrals(best.leak) * best.weights, list(quadratic.monomials().values())[1:]
-    sizes = parts.std(axis=0) * [_PRODUCT_FIRST if each.total() > 1 else 1 for each in powers]
+    parts = integrals(best.leak) * best.weights
+    sizes = parts.std(axis=0) * [_PRODUCT_FIRST if powers[label].total() > 1 else 1 for label in fed]
     main = int(sizes.argmax())
     # In the channels' own units, the main feed's coefficient is then 1.
-    scale = math.prod(linear.scale[i] ** n for i, n in powers[main].items()) / best.weights[main]
+    scale = math.prod(linear.scale[i] ** n for i, n in powers[fed[main]].items()) / best.weights[main]
     feeds = scale * np.append(-means @ best.weights, best.weights)
     return LeakyState(
         float(best.leak),
-        dict(zip(labels, feeds.tolist(), strict=True)),
-        labels[1 + main],
+        dict(zip(["1", *fed], feeds.tolist(), strict=True)),
+        fed[main],
         scale * parts.sum(axis=1),
     )
 

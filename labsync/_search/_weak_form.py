@@ -19,7 +19,7 @@ from .._conditioning._derivative_filter import DerivativeFilter, differentiated,
 from .._conditioning._record import Record
 from .._fitting._information import Information
 from .._fitting._initial_states import first_track
-from .._models._library import Coefficient, Direction, Library
+from .._models._library import Coefficient, Direction, Library, coefficients_among
 from .._models._symbolic._parse_and_print import identifiers
 from ._subset_search import SelectionRules, Subsets
 
@@ -46,6 +46,10 @@ class FamilyStart:
     lags: Floats
     track: Floats
     score: float = 0.0
+
+    @property
+    def linear(self) -> bool:
+        return all(name.label in ("1", *self.library.states) for name in coefficients_among(self.values))
 
 
 class WeakForm:
