@@ -48,6 +48,8 @@ _MOST_ESCAPED_IF_GUESSED = 0.2
 _MOST_NONLINEAR_TERMS = 3
 # Share of the sample rate: as close as the parts of a good board are known.
 _TRUSTED_RATE = 0.01
+# States to a probe.
+_SINGLE_PROBE = 3
 # Standard errors from zero: the sign of a term is then known at 95 %.
 _DETERMINED = 2
 
@@ -104,7 +106,10 @@ def _commendation(validation: Validation) -> Reason:
 def twin_verdict(case: Case) -> Verdict:
     validation, diverged = case.validation, case.found.fit.diverged_share
     worst = validation.excess.argmax()
-    room = USER_MODEL_MARGIN if case.vouched_for else 1
+    room = USER_MODEL_MARGIN if case.vouched_for else 1.0
+    # From a single probe, a curve of the wrong shape follows about as closely as a real board's right one.
+    if case.guessed and not case.found.reported and case.found.fit.states_per_probe >= _SINGLE_PROBE:
+        room /= USER_MODEL_MARGIN
     allowed = max(room * TRUSTED_EXCESS, _UNCERTAIN_EXCESS * validation.error[worst])
     if validation.excess[worst] <= allowed and diverged < TRUSTED_DIVERGED_SHARE:
         return "trusted"

@@ -20,8 +20,8 @@ from ._weak_form import outside
 
 # The share of its derivative under which a term counts as gone. A fit then decides whether it is.
 _GONE = 0.01
-# Forms that are followed up in each round. The way to the sparsest may lead over forms that are no sparser.
-_BEAM = 6
+# Forms that are followed up in each round; and rounds for which the way may lead over no sparser form.
+_BEAM, _DETOUR = 4, 2
 # In deviations of the hidden state. A larger mixing drowns it, and makes every term look small.
 _MOST_MIXING = 30
 # Points of the track at which coefficients are compared.
@@ -52,6 +52,7 @@ def _sparsest_mixing(forms: _Forms) -> Floats | None:
     """None if the form at hand is the sparsest."""
     best = beam = [(int(forms.present(forms.unmixed).sum()), forms.unmixed)]
     visited, moves = {forms.present(forms.unmixed).tobytes()}, forms.moves()
+    fruitless = 0
     for _ in moves:
         found = []
         for mixing, present in (
@@ -61,7 +62,10 @@ def _sparsest_mixing(forms: _Forms) -> Floats | None:
                 visited.add(present.tobytes())
                 found.append((int(present.sum()), mixing))
         beam = sorted(found, key=lambda each: each[0])[:_BEAM]
-        best = sorted([*best, *beam], key=lambda each: each[0])[:1]
+        sparser = bool(beam) and beam[0][0] < best[0][0]
+        best, fruitless = (beam, 0) if sparser else (best, fruitless + 1)
+        if fruitless == _DETOUR:
+            break
     return None if best[0][1] is forms.unmixed else best[0][1]
 
 
