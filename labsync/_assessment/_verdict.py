@@ -19,6 +19,7 @@ from .._results._limits import (
     USEFUL_DIVERGED_SHARE,
     USEFUL_EXCESS,
     USER_MODEL_MARGIN,
+    useful_excess,
 )
 from .._results._reasons import Reason
 from .._results._result import Equations, Verdict
@@ -113,7 +114,7 @@ def twin_verdict(case: Case) -> Verdict:
     allowed = max(room * TRUSTED_EXCESS, _UNCERTAIN_EXCESS * validation.error[worst])
     if validation.excess[worst] <= allowed and diverged < TRUSTED_DIVERGED_SHARE:
         return "trusted"
-    useful = USEFUL_EXCESS / USER_MODEL_MARGIN if case.guessed else USEFUL_EXCESS
+    useful = useful_excess(case.guessed)
     return "doubtful" if validation.excess[worst] <= useful and diverged < USEFUL_DIVERGED_SHARE else "failed"
 
 

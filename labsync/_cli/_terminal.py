@@ -120,13 +120,15 @@ class Dashboard:
         facts.add_row("Samples", Text(f"{counts.rows:,}{of_all}{signal}"))
         facts.add_row("Rate", Text(pace(status)))
         facts.add_row("Stream", Text(amiss, "yellow") if amiss else Text("no gaps, no clipping", "green"))
+        if status.activity:
+            facts.add_row("Search", Text(printable(status.activity)))
         body: list[RenderableType] = [facts]
         if status.estimate:
             bars = 0 if options.ascii_only else width - 24
             facts.add_row("Sync error", self._sync_error(status.estimate.sync_error, bars))
             lines = _equation_lines(equation_parts(status.estimate), width - 4)
             # A panel that is taller than the terminal could not be drawn over.
-            room = max(options.size.height - 11, 1)
+            room = max(options.size.height - 12, 1)
             body += [Text(), *lines[:room], *[Text("...", "dim")][: len(lines) > room]]
         return Panel(
             Group(*body),

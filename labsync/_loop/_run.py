@@ -59,8 +59,11 @@ class Run:
 
     def execute(self) -> Result:
         """Run to the end, close the log, and return the result."""
-        with announcing_to(self._set_activity):
-            return self._execute()
+        try:
+            with announcing_to(self._set_activity):
+                return self._execute()
+        finally:
+            self._activity = ""
 
     def _set_activity(self, activity: str) -> None:
         self._activity = activity

@@ -18,3 +18,8 @@ TRUSTED_FIELD_ERROR = 0.04
 TRUSTED_DRIFT = 0.005
 # Per equation, on average. No circuit's law has more, and with enough terms a model can imitate any.
 MOST_MAIN_TERMS = 5
+
+
+def useful_excess(guessed: bool) -> float:
+    """Hidden states of our own choosing bring even a wrong model near."""
+    return USEFUL_EXCESS / USER_MODEL_MARGIN if guessed else USEFUL_EXCESS

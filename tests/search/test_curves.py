@@ -9,11 +9,12 @@ import labsync
 CHUA = "x' = 9.8*(y - 0.35*x + {0})\ny' = x - y + z\nz' = -14.87*y"
 ACROSS = "let v = x - y\nlet i = v - y + z\nx' = 9.8*(y - 0.35*v + {0}) + i\ny' = i\nz' = -14.87*y"
 JERK = "x' = y\ny' = z\nz' = {0}"
+CHEN = "x' = 35*(y - x)\ny' = 28*y - 7*x - x*z\nz' = x*y - 3*z"
 ODD = "0.75*tanh(v) + 0.06*sin(3.1*v)*exp(-v**2/6)"
 
 
-def identified(equations, period, probes=3, oscillations=90):
-    model = labsync.Model(f"measured x, y, z\n{equations}\nstart x = 0.1")
+def identified(equations, period, probes=3, oscillations=90, start="x = 0.1"):
+    model = labsync.Model(f"measured x, y, z\n{equations}\nstart {start}")
     clean = model.simulate((oscillations + 20) * period, rate=40 / period)[1][800:]
     result = labsync.identify(measured(clean[:, :probes], bits=8), rate=40 / period)
     assert result.verdict == "trusted"
@@ -61,6 +62,26 @@ def test_a_hidden_state_gets_the_sparsest_form():
     result, *_ = identified(CHUA.format("0.75*tanh(x)"), 2.2, probes=2)
     assert result.states == ("x1", "x2", "h") and len(terms_of(result)) == 7 and result.family == "tanh"
     assert "up to scale" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    ("equations", "period", "probes", "count"),
+    [
+        ("x' = y - 3*x + 2.7*y*z\ny' = 1.7*y - x*z + z\nz' = 2*x*y - 9*z", 1.6, 2, 8),
+        pytest.param(CHEN, 0.5, 1, 7, marks=pytest.mark.slow),
+    ],
+    ids=["in both equations", "behind a single probe"],
+)
+def test_a_hidden_state_may_stand_in_a_product(equations, period, probes, count):
+    result, _, _ = identified(equations, period, probes, start="x = 0.1, y = 0.1")
+    assert len(result.states) == 3 and len(terms_of(result)) == count
+
+
+@pytest.mark.slow
+def test_a_small_term_is_not_called_crosstalk_where_a_state_is_hidden():
+    burster = "x' = (y + z + x**2 - 0.49*x**3)/0.03 - x\ny' = z - 0.49*x**3\nz' = (0.0322 - x - z)/0.8"
+    result, _, _ = identified(burster, 1.3, probes=2, oscillations=200)
+    assert result.reason_codes == ("validated",)
 
 
 def test_one_probe_is_enough_for_a_jerk():

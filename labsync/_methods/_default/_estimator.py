@@ -6,7 +6,7 @@ import copy
 
 from ..._assessment._assess import analyse, search
 from ..._conditioning._record import Stretch
-from ..._results._limits import USEFUL_DIVERGED_SHARE, USEFUL_EXCESS, USER_MODEL_MARGIN
+from ..._results._limits import USEFUL_DIVERGED_SHARE, useful_excess
 from ..._results._result import Estimate, Result
 from ..._results._settings import Settings
 from ..._search._fitted_model import FittedModel
@@ -113,8 +113,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
 
 
 def _holds(found: FittedModel) -> bool:
-    """Hidden states of our own choosing bring a wrong model near, whose wandering would pass for change."""
+    """A wrong model's wandering would pass for change."""
     fit = found.fit
     guessed = not found.reported and len(fit.system.states) > fit.record.samples.shape[1]
-    useful = USEFUL_EXCESS / USER_MODEL_MARGIN if guessed else USEFUL_EXCESS
-    return fit.error_above_noise < useful and fit.diverged_share < USEFUL_DIVERGED_SHARE
+    return fit.error_above_noise < useful_excess(guessed) and fit.diverged_share < USEFUL_DIVERGED_SHARE

@@ -11,7 +11,7 @@ from ._result import sum_parts
 
 
 def pace(status: Status) -> str:
-    return status.activity or ("fitting" if status.fitting else with_prefix(status.rate, "S/s"))
+    return "fitting" if status.fitting else with_prefix(status.rate, "S/s")
 
 
 def troubles(status: Status, info: SourceInfo) -> list[str]:
@@ -31,7 +31,7 @@ def troubles(status: Status, info: SourceInfo) -> list[str]:
 
 def status_line(status: Status, info: SourceInfo) -> str:
     error = [f"sync error {status.estimate.sync_error:.1%}"] if status.estimate else []
-    return ", ".join([pace(status), *error, *troubles(status, info)])
+    return ", ".join([status.activity or pace(status), *error, *troubles(status, info)])
 
 
 def equation_parts(estimate: Estimate) -> dict[str, list[str]]:
