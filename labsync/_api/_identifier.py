@@ -9,13 +9,14 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from .._base._errors import LabsyncError
+from .._loop import Spool
 from .._methods._choice import make_estimator
 from .._methods._estimator import Estimator
 from .._results._result import Estimate, Result
 from .._sources._array_source import as_rows
 from .._sources._blocks import end_of, pieces
 from .._sources._source import Block, Channel, SourceInfo
-from ._keywords import SettingKeywords, settings_from
+from ._keywords import StreamKeywords, settings_from
 
 
 class Identifier:
@@ -24,7 +25,10 @@ class Identifier:
     channels: their names, or `Channel`s, or a source's `info`, which gives the rate too. By default they
         are x1, x2 and so on, as many as the first block has.
     rate: samples per second. Without it, time is counted in samples.
-    The other keywords are the settings of `identify`, from `model` to `clamp`.
+    The other keywords are the settings of `identify`, from `model` to `clamp`, and `all_rows`.
+
+    It cannot tell whether it keeps up with a source, so its running estimates are those of a recording:
+    while the circuit is steady, they are fitted to few of the rows.
 
     >>> from labsync import open_source
     >>> with open_source("emulator:lorenz") as source:
@@ -40,7 +44,7 @@ class Identifier:
         channels: SourceInfo | str | Sequence[str | Channel] | None = None,
         *,
         rate: float | None = None,
-        **settings: Unpack[SettingKeywords],
+        **settings: Unpack[StreamKeywords],
     ) -> None:
         if rate is not None and not 0 < rate < math.inf:
             raise LabsyncError(f"the rate is {rate}; give a positive number of samples per second")
@@ -61,7 +65,7 @@ class Identifier:
         return self._estimator
 
     def _estimator_for(self, info: SourceInfo) -> Estimator:
-        return make_estimator(info, self._settings)
+        return make_estimator(info, self._settings, Spool() if self._settings.all_rows else None)
 
     @property
     def samples(self) -> int:

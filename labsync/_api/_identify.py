@@ -7,18 +7,18 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import TypeAlias, Unpack
 
-from .._loop import Acquisition, Limit, Limited, Run, stop_on_signals
+from .._loop import Acquisition, Limit, Limited, Run, Spool, stop_on_signals
 from .._methods._choice import make_estimator
 from .._results._result import Estimate, Result
 from .._sessions import SessionSource, SessionWriter
 from .._sources._open import SourceLike, innermost, open_source
 from .._sources._source import Source
-from ._keywords import SettingKeywords, inherited_settings, settings_from
+from ._keywords import StreamKeywords, inherited_settings, settings_from
 
 SessionChoice: TypeAlias = str | os.PathLike[str] | bool | None
 
 
-class RunKeywords(SettingKeywords, total=False):
+class RunKeywords(StreamKeywords, total=False):
     """Every keyword of `identify`."""
 
     channels: str | Sequence[str | int] | None
@@ -40,6 +40,8 @@ def identify(source: SourceLike, **keywords: Unpack[RunKeywords]) -> Result:
     pin, fix, exclude: terms, written "state:term", to keep, to hold ({term: value}) or to leave out.
     input: the channels that drive the circuit. A steady periodic drive is recognised without it.
     method: "default", or "paper" for the published loop taken literally.
+    all_rows: fit the final values to every row, through a temporary file, so that the error bars go on
+        shrinking. Otherwise they are fitted to at most 1400 oscillations.
     duration, samples, follow: stop after so many seconds or rows, or at Ctrl-C. With none of them, a live
         source stops once the estimates have settled. Ctrl-C ends a live run with the result so far.
     session: a new file or a folder to log to, True for a dated name, or False. By default only live
@@ -72,7 +74,7 @@ def open_run(
     follow: bool = False,
     session: SessionChoice = None,
     on_estimate: Callable[[Estimate], object] | None = None,
-    **keywords: Unpack[SettingKeywords],
+    **keywords: Unpack[StreamKeywords],
 ) -> Iterator[Run]:
     """A run that is ready to execute. Whatever can be refused is refused before a session is created."""
     limit = Limit(duration, samples, bool(follow))
@@ -95,8 +97,10 @@ def open_run(
                     f"The session was logged by labsync {then}, whose numbers may differ from these."
                 )
         settings = replace(settings, until_settled=until_settled and not limit)
+        if opened.info.live:
+            settings = replace(settings, easing=())
         limited = Limited(opened, limit)
-        estimator = make_estimator(opened.info, settings)
+        estimator = make_estimator(opened.info, settings, Spool() if settings.all_rows else None)
         log = None
         if opened.info.live if session is None else session is not False:
             where = None if isinstance(session, bool) else session

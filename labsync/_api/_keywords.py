@@ -36,19 +36,27 @@ class SettingKeywords(TypedDict, total=False):
     clamp: float | str | None
 
 
+class StreamKeywords(SettingKeywords, total=False):
+    """With those that suit only a single stream."""
+
+    all_rows: bool | None
+
+
 # The stored settings that lose their meaning when something else is changed.
 _TIED_TO = {
     "model": ("known", "pin", "fix", "exclude"),
-    "method": ("filter_width", "coupling", "forgetting", "clamp"),
+    "method": ("filter_width", "coupling", "forgetting", "clamp", "all_rows"),
     "channels": ("input", "pin", "fix", "exclude", "noise", "scale"),
     "rate": ("fix", "period", "filter_width", "coupling", "forgetting"),
 }
+# The stored settings that the loop has chosen, and no user can give.
+_OWN = ("until_settled", "easing")
 
 
-def settings_from(keywords: SettingKeywords) -> Settings:
+def settings_from(keywords: SettingKeywords | StreamKeywords) -> Settings:
     """Parse and check the keywords."""
-    if unknown := [name for name in keywords if name not in SettingKeywords.__annotations__]:
-        known = ", ".join(SettingKeywords.__annotations__)
+    if unknown := [name for name in keywords if name not in StreamKeywords.__annotations__]:
+        known = ", ".join(StreamKeywords.__annotations__)
         raise TypeError(f"there is no keyword {unknown[0]!r}; the settings are {known}")
     return Settings(**{name: _parsed(name, value) for name, value in keywords.items() if value is not None})
 
@@ -61,6 +69,10 @@ def _parsed(name: str, value: Any) -> Any:
             return model_setting(value)
         case "method":
             return value
+        case "all_rows":
+            if value not in (True, False):
+                raise LabsyncError(f"all_rows is {value!r}; give True or False")
+            return bool(value)
         case "known" | "fix":
             if not isinstance(value, Mapping):
                 raise LabsyncError(f"{name} is {value!r}; give a dictionary from names to values")
@@ -95,6 +107,8 @@ def inherited_settings(
         for name, value in stored.items()
         if name in plain and name not in given
     }
+    if kept.get("easing"):
+        kept["easing"] = tuple(map(tuple, kept["easing"]))
     changed = {
         name: name in given and stored.get(name) != getattr(asked, name) for name in ("model", "method")
     }
@@ -104,7 +118,7 @@ def inherited_settings(
     for cause in filter(changed.__getitem__, changed):
         if stale := [name for name in _TIED_TO[cause] if kept.pop(name, None)]:
             notes.append(f"The session's {_flags(stale)} no longer applied, because --{cause} was changed.")
-    if used := [name for name, value in kept.items() if value != plain[name] and name != "until_settled"]:
+    if used := [name for name, value in kept.items() if value != plain[name] and name not in _OWN]:
         notes.append(f"The session's stored {_flags(used)} applied.")
     return replace(asked, **kept), notes
 

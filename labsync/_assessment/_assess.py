@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -65,15 +66,20 @@ def search(problem: Problem, thorough: bool = True) -> FittedModel | list[Reason
     return [Reason("diverged", text)]
 
 
-def analyse(problem: Problem, blank: Result) -> Result:
-    """`blank`, a failed result with no reason yet, filled in as far as the record allows."""
+def analyse(
+    problem: Problem, blank: Result, refit: Callable[[FittedModel], FittedModel] | None = None
+) -> Result:
+    """`blank`, a failed result with no reason yet, filled in as far as the record allows.
+
+    `refit` takes the model that was found to its final values.
+    """
     sampling = problem.record.sampling
     if not reasons_not_to_fit(problem):
         blank = replace(blank, period_s=sampling.period * sampling.step)
     found = search(problem)
     if isinstance(found, list):
         return replace(blank, reasons=tuple(found))
-    return assess(problem, found, blank, problem.first_unseen)
+    return assess(problem, refit(found) if refit else found, blank, problem.first_unseen)
 
 
 @np.errstate(all="ignore")

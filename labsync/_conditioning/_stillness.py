@@ -30,6 +30,12 @@ def is_still(samples: Floats, survey: Survey) -> Mask:
 
 def without_stillness(record: Record) -> tuple[Record, list[tuple[int, int]]]:
     """The rest of the record, and the first and last stream positions of each stretch that was cut."""
+    kept, cuts = moving_rows(record)
+    return (record.only(kept), cuts) if cuts and kept.any() else (record, [])
+
+
+def moving_rows(record: Record) -> tuple[Mask, list[tuple[int, int]]]:
+    """The rows that are in no still stretch, and the first and last stream positions of each such stretch."""
     survey, width = record.sampling.survey, max(record.sampling.rows(1), 16)
     count = len(record) // width
     windows = record.samples[: count * width].reshape(count, width, record.samples.shape[1])
@@ -43,4 +49,4 @@ def without_stillness(record: Record) -> tuple[Record, list[tuple[int, int]]]:
             begin, end = max(first - _MARGIN, 0) * width, min((stop + _MARGIN) * width, len(record))
             kept[begin:end] = False
             cuts.append((int(record.positions[begin]), int(record.positions[end - 1])))
-    return (record.only(kept), cuts) if cuts and kept.any() else (record, [])
+    return kept, cuts

@@ -10,6 +10,8 @@ from dataclasses import replace
 
 from .._base._errors import LabsyncError
 from .._base._wording import counted
+from .._methods._default._effort import MOST_EASED, share_at
+from .._methods._default._estimator import AdaptiveEstimator
 from .._methods._estimator import Estimator
 from .._results._estimate_history import EstimateHistory, Origin
 from .._results._reasons import Reason, code_of
@@ -20,6 +22,7 @@ from .._sources._source import Block, UnknownUnit
 from .._sources._stream_counts import Tally
 from ._acquisition import Acquisition, Status
 from ._backlog import Backlog, Delivery
+from ._governor import Governor
 
 _PACED_SWITCH_INTERVAL_S = 0.0005
 
@@ -49,6 +52,9 @@ class Run:
         self._backlog = Backlog(self._paced)
         self._replayed_skips = deque(skips)
         self._notes, self._settings = tuple(notes), dict(settings or {})
+        self._settings.pop("easing", None)
+        self._easing: list[tuple[int, int]] = []
+        self._governor = Governor(self._ease, MOST_EASED)
         self.history = EstimateHistory()
         self._taken = Tally(acquisition.info)
         self._dropped_rows = self._skipped_rows = self._skipped_stretches = 0
@@ -125,6 +131,7 @@ class Run:
 
     def _identify(self) -> None:
         while not self._estimator.finished and (delivery := self._backlog.take()):
+            began = time.monotonic()
             try:
                 estimates = self._feed(delivery)
             except Exception as fault:
@@ -134,6 +141,21 @@ class Run:
             if newest is not None and (self._newest is None or newest is not self._newest[0]):
                 self._newest = newest, delivery.arrived
             self._publish(estimates)
+            if self._paced and len(delivery.block):
+                self._governor.took(end_of(delivery.block), delivery.arrived, began, time.monotonic())
+
+    def _ease(self, position: int, level: int) -> None:
+        """The decision goes into the stored settings, so that a replay makes it at the same row."""
+        if not isinstance(self._estimator, AdaptiveEstimator):
+            return
+        before = share_at(self._easing[-1][1] if self._easing else 0)
+        self._estimator.effort.ease(position, level)
+        self._easing.append((position, level))
+        if self.log:
+            self.log.set_settings({**self._settings, "easing": tuple(self._easing)})
+        if (share := share_at(level)) != before:
+            rows = "every row again" if share == 1 else f"as few as {100 * share:.2g}% of rows, to keep up"
+            self._acquisition.tell(Event(position, "run", f"The running estimates now take {rows}."))
 
     def _feed(self, delivery: Delivery) -> list[Estimate]:
         block, before = delivery.block, self._estimator.samples

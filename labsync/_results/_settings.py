@@ -12,6 +12,9 @@ from .._base._errors import LabsyncError
 if TYPE_CHECKING:
     from .._models._choice import ModelChoice
 
+# A position in the stream, and the level to which the tracker's work is eased after it; 0 is not at all.
+Easing = tuple[int, int]
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -29,6 +32,9 @@ class Settings:
     decimation: how many samples are averaged into one.
     coupling: the paper's gamma. forgetting: its nu. clamp: its alpha.
     until_settled: take no more samples once the estimates have settled or clearly will not.
+    all_rows: fit the final values to every row, and not to a spread of them.
+    easing: None for a recording, of which the tracker fits little. Of a live source it fits every row, but
+        where the loop has had to ease its work. Those decisions are added as they are made, for a replay.
     """
 
     model: str = "auto"
@@ -47,6 +53,8 @@ class Settings:
     clamp: float | None = None
     until_settled: bool = False
     input: tuple[str, ...] = ()
+    all_rows: bool = False
+    easing: tuple[Easing, ...] | None = None
 
     @property
     def choice(self) -> ModelChoice:
@@ -59,6 +67,8 @@ class Settings:
             raise LabsyncError(f"the method is {self.method!r}; choose default or paper")
         if self.clamp is not None and self.method != "paper":
             raise LabsyncError("only the paper's method has a clamp; add --method paper, or leave it out")
+        if self.all_rows and self.method == "paper":
+            raise LabsyncError("the paper's method has no final fit; leave out --all-rows, or --method paper")
         for name in (
             "period",
             "noise",

@@ -103,6 +103,10 @@ class SessionWriter:
             self._batch.skips.append((int(start), int(stop)))
             self._skipped += rows
 
+    def set_settings(self, settings: Mapping[str, object]) -> None:
+        with self._changed:
+            self._batch.meta["settings"] = settings
+
     def set_result(self, result: Mapping[str, object]) -> None:
         with self._changed:
             self._batch.meta["result"] = result

@@ -109,7 +109,7 @@ def use_fingerprinter(monkeypatch):
     """Put it in the identifier's place, and return the list that collects each one made."""
     made = []
 
-    def make(info, settings):
+    def make(info, settings, _store):
         made.append(Fingerprinter(info, settings))
         return made[-1]
 

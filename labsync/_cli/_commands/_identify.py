@@ -27,6 +27,12 @@ def run_options(command: Command) -> Command:
         model_options,
         limit_options,
         click.option("--follow", is_flag=True, help="Go on until Ctrl-C."),
+        click.option(
+            "--all-rows",
+            is_flag=True,
+            default=None,
+            help="Fit every row of a long record, for smaller errors.",
+        ),
         session_option,
         click.option("--no-session", is_flag=True, help="Do not log a live run."),
         click.option("--strict", is_flag=True, help="Exit with status 1 on a doubtful result too."),

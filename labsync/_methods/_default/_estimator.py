@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import partial
 
 from ..._assessment._assess import analyse, search
 from ..._conditioning._record import Stretch
@@ -12,6 +13,9 @@ from ..._results._settings import Settings
 from ..._search._fitted_model import FittedModel
 from ..._sources._source import Block, SourceInfo
 from .._checkpoints import CheckpointedEstimator
+from .._row_store import RowStore
+from ._all_rows import AllRows
+from ._effort import Effort
 from ._kept_rows import FIRST_LOCK, LOCK_WINDOW, KeptRows
 from ._tracker import Tracker
 
@@ -25,8 +29,9 @@ _NEVER = 10**12
 
 
 class AdaptiveEstimator(CheckpointedEstimator):
-    def __init__(self, info: SourceInfo, settings: Settings) -> None:
+    def __init__(self, info: SourceInfo, settings: Settings, store: RowStore | None = None) -> None:
         super().__init__(info, settings)
+        self._store, self.effort = store, Effort(settings.easing)
         self._named_input = bool(settings.input)
         self._memory: KeptRows | None = None
         self._tracker: Tracker | None = None
@@ -46,7 +51,9 @@ class AdaptiveEstimator(CheckpointedEstimator):
             if self._tracker is not None:
                 count, due = self._tracker.follow(stretch.split(count, sampling.decimation)[0])
             head, stretch = stretch.split(count, sampling.decimation)
-            memory.add(head, still=self._tracker is not None and self._tracker.resting)
+            for taken in memory.add(head, still=self._tracker is not None and self._tracker.resting):
+                if self._store is not None:
+                    self._store.add(taken)
             if due:
                 estimates.append(self._track(stretch.position))
             if memory.rows >= self._next_lock:
@@ -56,7 +63,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
     def _track(self, position: int) -> Estimate:
         tracker, memory = self._tracker, self._memory
         assert tracker is not None and memory is not None
-        event = tracker.update()
+        event = tracker.update(position)
         if tracker.stepped_rows_ago is not None:
             memory.begin_again(tracker.stepped_rows_ago)
         if tracker.lost:
@@ -76,7 +83,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
             problem, rails, *_ = self._input.problem(memory.latest(self._wait), self._conditioner)
             found = search(problem, thorough=False)
             if not isinstance(found, list) and _holds(found):
-                self._tracker = Tracker(found, problem, rails)
+                self._tracker = Tracker(found, problem, rails, self.effort)
                 self.estimate = self._tracker.estimate(
                     position, "" if earlier else f"Locked on, with {found.family}."
                 )
@@ -103,10 +110,20 @@ class AdaptiveEstimator(CheckpointedEstimator):
         if conditioner.sampling is None or not (last or self._memory):
             return self._silent_result(conditioner)
         memory = copy.deepcopy(self._memory) or KeptRows(conditioner.sampling, self._named_input)
-        for stretch in last:
-            memory.add(stretch, still=self._tracker is not None and self._tracker.resting)
-        record, notes = memory.final(locked=self._tracker is not None)
-        return self._result_on(record, conditioner, analyse, notes)
+        still = self._tracker is not None and self._tracker.resting
+        last = [taken for stretch in last for taken in memory.add(stretch, still)]
+        record, spell, notes = memory.final(locked=self._tracker is not None)
+        notes += self.effort.notes(long := len(record) < len(spell))
+        spread, refit = f"{record.oscillations:.0f} oscillations spread evenly among them", None
+        if long and self._store is not None:
+            notes.append(f"All samples passed through the twin; terms and verdict rest on {spread}.")
+            refit = AllRows(self._store, last, spell, self._input.problem(record, conditioner)).refit
+        elif long:
+            notes.append(
+                f"All samples passed through the twin; the final fit uses {spread}. "
+                "With --all-rows it uses them all."
+            )
+        return self._result_on(record, conditioner, partial(analyse, refit=refit), notes)
 
 
 def _holds(found: FittedModel) -> bool:

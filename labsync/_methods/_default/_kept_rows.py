@@ -19,9 +19,11 @@ class KeptRows:
         self.steady, self._earlier = Reservoir(self.sampling, fully), Reservoir(self.sampling)
         self.rows = self._steps = self._still_rows = 0
         self._was_still = False
+        # Where each spell begins among the rows that were not still.
+        self._steady_from = self._earlier_from = 0
 
-    def add(self, stretch: Stretch, still: bool) -> None:
-        """Rows that are `still` are only counted: a long rest would crowd out all the others."""
+    def add(self, stretch: Stretch, still: bool) -> list[Stretch]:
+        """Returns what was taken. `still` rows are only counted: a long rest would crowd out all others."""
         self.rows += len(stretch.samples)
         if still:
             self._still_rows += len(stretch.samples)
@@ -30,6 +32,7 @@ class KeptRows:
             self._recent.add(stretch)
             self.steady.add(stretch)
         self._was_still = still
+        return [] if still else [stretch]
 
     def latest(self, oscillations: float) -> Record:
         rows = min(self.sampling.rows(oscillations), max(self.steady.rows, self.sampling.rows(FIRST_LOCK)))
@@ -39,18 +42,24 @@ class KeptRows:
         """The circuit changed so many rows ago."""
         self.steady.forget_last(rows_ago + self.sampling.rows(4))
         if self._supersedes_earlier():
-            self._earlier = self.steady
+            self._earlier, self._earlier_from = self.steady, self._steady_from
         self.steady, self._steps = Reservoir(self.sampling, self._fully), self._steps + 1
         for stretch in self._recent.last(rows_ago):
             self.steady.add(stretch)
+        self._steady_from = self.rows - self._still_rows - self.steady.rows
 
     def _supersedes_earlier(self) -> bool:
         return self.steady.rows >= min(self._earlier.rows, self.sampling.rows(_FEWEST_AFTER_STEP))
 
-    def final(self, locked: bool) -> tuple[Record, list[str]]:
-        """The last steady spell of useful length. A circuit that was switched off at the end is not one."""
+    def final(self, locked: bool) -> tuple[Record, range, list[str]]:
+        """The last steady spell of useful length: its kept rows, its place among all that were taken, notes.
+
+        A circuit that was switched off at the end is not such a spell.
+        """
         current = self._supersedes_earlier() and (locked or not self._earlier.rows)
-        reservoir = self.steady if current else self._earlier
+        reservoir, start = (
+            (self.steady, self._steady_from) if current else (self._earlier, self._earlier_from)
+        )
         record, notes = reservoir.record(), []
         if self._steps:
             first, last = record.positions[0], record.positions[-1]
@@ -63,9 +72,4 @@ class KeptRows:
             notes.append(
                 f"Nothing moved for {still} samples (padding, or the circuit at rest). They were not used."
             )
-        if len(record) < reservoir.rows:
-            notes.append(
-                f"All samples passed through the twin; the final fit uses {record.oscillations:.0f} "
-                "oscillations spread evenly among them."
-            )
-        return record, notes
+        return record, range(start, start + reservoir.rows), notes

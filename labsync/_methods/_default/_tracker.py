@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,12 +21,14 @@ from ..._fitting._loss import deviance
 from ..._fitting._measuring_chain import AC_CORNER, baseline_names
 from ..._fitting._refine import linearise, refine
 from ..._fitting._residuals import misfit
+from ..._fitting._single_pass import SinglePass
 from ..._results._equation_writer import EquationWriter
 from ..._results._limits import USEFUL_DIVERGED_SHARE
 from ..._results._result import Equations, Estimate
 from ..._search._fitted_model import FittedModel
 from ..._search._problem import Problem
 from ..._search._unrecorded_drive import in_time
+from ._effort import Effort
 from ._forgetting import SlidingEstimates
 from ._steps import behaves_differently, component_that_moved, step_in_words
 
@@ -38,6 +42,8 @@ _STEADY_PER_INTERVAL = 25
 _PATIENCE = 40
 # In the source's samples. At 1 MS/s this keeps the coefficients under 100 ms old.
 _LONGEST_INTERVAL = 65_000
+# Oscillations that enter the averages together, of those before the window: few beside the longer memories.
+_GROUP = 32
 # A change is announced as a step when it moves a derivative by this share.
 _LEAST_STEP = 0.004
 # Per oscillation, in all channels together. Fewer let a short fit wander.
@@ -67,7 +73,7 @@ class Tracker:
     the same twin-error fit as the final one, so the running estimates are as free of noise bias as it is.
     """
 
-    def __init__(self, found: FittedModel, problem: Problem, rails: Floats) -> None:
+    def __init__(self, found: FittedModel, problem: Problem, rails: Floats, effort: Effort) -> None:
         fit, settings = found.fit, problem.settings
         names, values, _ = fit.estimates()
         # The baseline that AC coupling leaves is fitted anew at each update. It wanders as steps would.
@@ -97,7 +103,10 @@ class Tracker:
         sparse = len(fit.error) == 1 or sampling.period * len(fit.error) < _SAMPLES_TO_HOLD
         self._prone_to_overfit = sparse or bool(misfit(fit).any()) or fit.error_above_noise > _EXACT
         self._surprising = 3 * len(names) + 30
-        self._recent = Recent(sampling.rows(_KEPT), sampling)
+        self._effort, self._single_pass = effort, SinglePass(fit, self._shooter, _SEGMENT)
+        self._longest = max(_LONGEST_INTERVAL / (sampling.period * sampling.decimation), _SHORTEST_INTERVAL)
+        self._held = sampling.rows(max(_KEPT, self._longest * effort.live))
+        self._recent = Recent(self._held, sampling)
         self._rows = self._updated = self._steady_since = self._last_good = self._moving = 0
         self._last_step = -sampling.rows(_KEPT)
         self._due = sampling.rows(_SHORTEST_INTERVAL)
@@ -134,7 +143,7 @@ class Tracker:
         if self._columns != list(range(samples.shape[1])):
             samples = np.ascontiguousarray(samples[:, self._columns])
         states, alarmed = self._twin.follow(stretch._replace(samples=samples))
-        kept = slice(max(len(states) - self._sampling.rows(_KEPT), 0), len(states))
+        kept = slice(max(len(states) - self._held, 0), len(states))
         tail = stretch.split(kept.start, self._sampling.decimation)[1]
         self._recent.add(tail._replace(samples=np.hstack([samples[kept], states[kept]])))
         self._rows += len(states)
@@ -143,7 +152,7 @@ class Tracker:
         return len(states), self._rows == self._due
 
     @np.errstate(all="ignore")
-    def update(self) -> str:
+    def update(self, position: int) -> str:
         """Refit to the latest rows, and return what there is to announce."""
         elapsed, self._updated = self._rows - self._updated, self._rows
         self.stepped_rows_ago, event, sliding = None, "", self._sliding
@@ -154,30 +163,58 @@ class Tracker:
             self._suspicion, self._last_good, self._last_step = None, self._rows, self._rows
             self._due = self._rows + self._sampling.rows(_WINDOW)
             return "" if was_resting else "The signal has stopped moving. The last estimate stands."
+        share, rarer = self._effort.at(position)
+        earlier = max(round(share * elapsed) - len(record), 0)
+        self._effort.offered += elapsed
+        self._effort.fitted += earlier + len(record)
+        since = self._take_earlier(earlier, len(record), elapsed) if earlier else elapsed
         matrix, gradient = self._linearise(record, states)
         surprise = sliding.surprise(matrix, gradient, sliding.covariance)
         if self._finds_steps and self._suspicion is None and surprise > self._surprising:
             self._suspicion = _Suspicion(self._rows, sliding.values, sliding.covariance, self._equations)
-        # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
-        weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
-        # After a step, surprises are expected until the whole attractor has been seen again.
-        weight = 1.0 if self._rows - self._last_step < self._sampling.rows(_KEPT) else weight
-        sliding.add(weight * matrix, weight * gradient, record.oscillations, elapsed / self._sampling.period)
+        self._add(matrix, gradient, surprise, len(record), since)
         if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_CONFIRMING):
             event, self._suspicion = self._confirm(self._suspicion), None
         self._twin.retune(sliding.values)
         self._equations = self._written()
         if event or not sliding.steady:
             self._steady_since, self._moving = self._rows, self._moving + elapsed
-        steady = (
-            0
-            if self._suspicion or self.rows_since_good
-            else (self._rows - self._steady_since) / self._sampling.period
-        )
-        longest = _LONGEST_INTERVAL / (self._sampling.period * self._sampling.decimation)
-        interval = max(min(steady / _STEADY_PER_INTERVAL, longest), _SHORTEST_INTERVAL)
-        self._due = self._rows + self._sampling.rows(interval)
+        steady = (self._rows - self._steady_since) / self._sampling.period
+        interval = min(max(steady / _STEADY_PER_INTERVAL, rarer * _SHORTEST_INTERVAL), self._longest)
+        in_doubt = self._suspicion or self.rows_since_good
+        self._due = self._rows + self._sampling.rows(_SHORTEST_INTERVAL if in_doubt else interval)
         return event
+
+    def _add(self, matrix: Floats, gradient: Floats, surprise: float, rows: int, elapsed: float) -> None:
+        """Take so many `rows` into the averages, `elapsed` rows after the last."""
+        # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
+        weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
+        # After a step, surprises are expected until the whole attractor has been seen again.
+        weight = 1.0 if self._rows - self._last_step < self._sampling.rows(_KEPT) else weight
+        period = self._sampling.period
+        self._sliding.add(weight * matrix, weight * gradient, rows / period, elapsed / period)
+
+    def _take_earlier(self, rows: int, window: int, elapsed: int) -> float:
+        """Fit so many `rows` before the `window`. Returns the rows from the last of them to the window."""
+        record, states = self._latest(rows + window)
+        sliding, values = self._sliding, self._sliding.values
+        count = math.ceil(rows / self._sampling.rows(_WINDOW if self._baselines else _GROUP))
+        edges = np.linspace(0, rows, count + 1).astype(int)
+        if not self._baselines:
+            pieces, moments = self._single_pass.over(record.part(0, rows), values)
+            groups = np.split(moments / self._inflation, np.searchsorted(pieces[:, 0], edges[1:-1]))
+        # Rows count as of their middle, and the last update's window ended `elapsed` rows ago.
+        last = rows + window / 2 - elapsed
+        for k, (first, stop) in enumerate(pairwise(edges.tolist())):
+            if self._baselines:
+                matrix, gradient = self._linearise(record.part(first, stop), states[first:stop])
+            else:
+                total = groups[k].sum(axis=0)
+                matrix, gradient = total[:-1, :-1], total[:-1] @ np.append(values - sliding.values, 1)
+            surprise, middle = sliding.surprise(matrix, gradient, sliding.covariance), (first + stop) / 2
+            self._add(matrix, gradient, surprise, stop - first, middle - last)
+            last = middle
+        return rows + window / 2 - last
 
     def _is_still(self) -> bool:
         record = self._latest(self._sampling.rows(_WINDOW))[0]
