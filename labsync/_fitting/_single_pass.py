@@ -19,8 +19,8 @@ from ._shooting import Shooter
 # Oscillations for which a guessed start holds, and how much further it holds after each step on it.
 _FIRST_HORIZON, _GROWTH = 0.8, 3.5
 # Loss that a start's next step may still promise. The bias that is left goes with that times the twin's
-# error, and is near 1e-6 of the values at 100 and 1 %. Chance alone gives a few.
-_SETTLED_TIMES_ERROR, _LEAST_SETTLED, _MOST_SETTLED = 1.0, 5.0, 100.0
+# error, and is under 1e-6 of the values at 25 and 1 %. Chance alone gives a few.
+_SETTLED_TIMES_ERROR, _LEAST_SETTLED, _MOST_SETTLED = 0.25, 5.0, 100.0
 # Steps on a start over its whole piece, after which the piece is halved instead.
 _TRIES = 4
 # A piece has lost the orbit if it costs so many times the median, and so many deviations of chance more.

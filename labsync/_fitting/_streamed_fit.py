@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base._array_types import Floats
 from .._conditioning._record import Record
+from .._results._limits import USEFUL_DIVERGED_SHARE
 from ._fit import Fit
 from ._information import Information, inverse
 from ._refine import refine, with_step_applied
@@ -21,13 +22,15 @@ _GROUPS = 480
 _EXACT_STEPS = 4
 # Standard errors of the whole record. A bias this small does not show in the coverage of the error bars.
 _INTEGRATOR_BIAS = 0.25
+# Times the twin's error on the fit's own rows. Values that raise it more are not those of the same circuit.
+_SUITS = 1.1
 
 
-def streamed_fit(fit: Fit, batches: Iterable[Record], rows: int) -> tuple[Fit, int]:
+def streamed_fit(fit: Fit, batches: Iterable[Record], rows: int) -> tuple[Fit, int] | None:
     """`fit` with the values and errors that `batches` give, and how many of their `rows` the twin followed.
 
-    Its record stays as it is, and counts only as a part of the batches. With too few rows followed to add
-    anything, so do its values.
+    Its record stays as it is, and counts only as a part of the batches. None if no one set of values suits
+    them all.
     """
     fit = refine(fit, iterations=0)
     shooter = fit.shooter(fit.free)
@@ -45,8 +48,8 @@ def streamed_fit(fit: Fit, batches: Iterable[Record], rows: int) -> tuple[Fit, i
         # Each batch is linearised at the best values so far, so no second pass is needed.
         so_far = groups.sum(axis=0)
         values = origin + inverse(so_far[:-1, :-1] + fit.information.matrix) @ so_far[:-1, -1]
-    if followed <= len(fit.record) // 2:
-        return fit, followed
+    if followed <= (1 - USEFUL_DIVERGED_SHARE) * passed:
+        return None
     groups = groups[groups.any(axis=(1, 2))]
     total = groups.sum(axis=0)
     step = inverse(total[:-1, :-1]) @ total[:-1, -1]
@@ -54,6 +57,8 @@ def streamed_fit(fit: Fit, batches: Iterable[Record], rows: int) -> tuple[Fit, i
     groups[:, -1, :-1] = groups[:, :-1, -1]
     values = origin + step + correction
     moved = with_step_applied(fit, fit.information, dict(zip(shooter.names, values.tolist(), strict=True)))
+    if not np.all(refine(replace(moved, free=()), iterations=2).error < _SUITS * fit.error):
+        return None
     return replace(moved, information=Information(shooter.names, values, groups)), followed
 
 

@@ -15,7 +15,6 @@ from ..._conditioning._stillness import moving_rows
 from ..._fitting._fit import Fit
 from ..._fitting._measuring_chain import AC_CORNER
 from ..._fitting._nested import fitted_within
-from ..._fitting._refine import refine
 from ..._fitting._streamed_fit import streamed_fit
 from ..._results._limits import USEFUL_DIVERGED_SHARE, USEFUL_EXCESS
 from ..._search._fitted_model import FittedModel
@@ -24,8 +23,6 @@ from .._row_store import RowStore
 
 # A few megabytes, and enough pieces for the work in Python not to show.
 _BATCH_ROWS = 2**16
-# Times the twin's error on the kept rows. Values that raise it more do not belong to the same circuit.
-_SUITS = 1.1
 
 
 @dataclass(frozen=True)
@@ -43,19 +40,25 @@ class AllRows:
         fit, rows = found.fit, len(self.spell)
         if self.store.fault:
             return _declined(found, self.store.fault)
-        if fit.error_above_noise > USEFUL_EXCESS or fit.diverged_share > USEFUL_DIVERGED_SHARE:
-            return _declined(found, "the model does not follow the samples")
         if fit.chain.get(AC_CORNER):
             return _declined(found, "the baseline that AC coupling leaves would bias it; use DC coupling")
+        if fit.error_above_noise > USEFUL_EXCESS or fit.diverged_share > USEFUL_DIVERGED_SHARE:
+            return _declined(found, "the model does not follow the samples")
         if not fit.size:
             return _declined(found, "the model has no value to fit")
-        whole, followed = streamed_fit(fit, self._batches(found), rows)
-        if followed < (1 - USEFUL_DIVERGED_SHARE) * rows or not _suits(whole, fit):
+        if (streamed := streamed_fit(fit, self._batches(found), rows)) is None:
             return _declined(found, "no one set of values suits the whole record")
+        whole, followed = streamed
         notes = [self._count(followed)]
         if fit.approximate:
             notes.append("The model is approximate, and more rows do not shrink that part of its error bars.")
-        circuit = found.circuit and replace(found.circuit, fit=self._circuit(found, whole))
+        if circuit := found.circuit:
+            if fitted := self._circuit(found, circuit, whole):
+                circuit = replace(circuit, fit=fitted)
+            else:
+                notes.append(
+                    "The circuit's parameters are fitted to only the rows that the verdict rests on."
+                )
         return replace(found, fit=whole, circuit=circuit, notes=(*found.notes, *notes))
 
     def _count(self, followed: int) -> str:
@@ -67,12 +70,13 @@ class AllRows:
             "more, nothing moved or the twin could not follow."
         )
 
-    def _circuit(self, found: FittedModel, whole: Fit) -> Fit:
+    def _circuit(self, found: FittedModel, circuit: FittedModel, whole: Fit) -> Fit | None:
         """The catalogue's circuit needs a pass of its own only if it has terms that `whole` lacks."""
-        assert found.circuit is not None
-        fit, columns = found.circuit.fit, found.circuit.columns
-        batches = (batch.channels(columns) for batch in self._batches(found))
-        return fitted_within(fit, whole, columns) or streamed_fit(fit, batches, len(self.spell))[0]
+        if within := fitted_within(circuit.fit, whole, circuit.columns):
+            return within
+        batches = (batch.channels(circuit.columns) for batch in self._batches(found))
+        streamed = streamed_fit(circuit.fit, batches, len(self.spell))
+        return streamed[0] if streamed else None
 
     def _batches(self, found: FittedModel) -> Iterator[Record]:
         """Each is prepared as the kept rows were."""
@@ -105,10 +109,6 @@ def _in_batches(stretches: Iterable[Stretch], spell: range, sampling: Sampling) 
                 batch, stop = [], min(stop + _BATCH_ROWS, spell.stop)
 
 
-def _suits(whole: Fit, fit: Fit) -> bool:
-    return bool(np.all(refine(replace(whole, free=()), iterations=2).error < _SUITS * fit.error))
-
-
 def _declined(found: FittedModel, why: str) -> FittedModel:
-    note = f"Despite --all-rows, the values are fitted to those oscillations only: {why}."
+    note = f"Despite --all-rows, the values are fitted to only the rows that the verdict rests on: {why}."
     return replace(found, notes=(*found.notes, note))

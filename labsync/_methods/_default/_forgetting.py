@@ -8,7 +8,7 @@ from ..._base._array_types import Floats
 
 # Each candidate's memory in oscillations, and whether it also fits a steady trend.
 _CANDIDATES = ((1000, False), (150, False), (30, False), (6, False), (60, True), (20, True))
-# Oscillations over which the candidates' predictions are compared: several updates.
+# Oscillations over which the candidates' predictions are compared: several updates, or a long one.
 _SCORE_MEMORY = 24.0
 # A shorter memory has to predict better by this much loss before it is believed.
 _HANDICAP = 6.0
@@ -69,14 +69,20 @@ class SlidingEstimates:
         covariance = covariance / np.outer(self._unit, self._unit)
         return float(gradient @ np.linalg.solve(matrix + matrix @ covariance @ matrix, gradient))
 
-    def add(self, matrix: Floats, gradient: Floats, oscillations: float, elapsed: float) -> None:
-        """Take in so many `oscillations`, linearised at `values`, `elapsed` oscillations after the last."""
+    def add(
+        self, matrix: Floats, gradient: Floats, oscillations: float, elapsed: float, among: float
+    ) -> None:
+        """Take in so many `oscillations`, linearised at `values`, `elapsed` oscillations after the last.
+
+        They are `among` so many in this update.
+        """
         size, matrix = len(self._unit), self._balanced(matrix)
         present = self._solutions[self._best, :size]
         target = gradient * self._unit + matrix @ present
         predicted = self._solutions[:, :size] + elapsed * self._solutions[:, size:]
         losses = np.sum((predicted @ matrix - 2 * target) * predicted, axis=1)
-        self._scores = self._scores * np.exp(-oscillations / _SCORE_MEMORY) + losses - losses.min()
+        fading = np.exp(-oscillations / max(_SCORE_MEMORY, among))
+        self._scores = self._scores * fading + losses - losses.min()
 
         back = np.eye(2 * size) - elapsed * np.eye(2 * size, k=size)
         kept = np.exp(-elapsed / self._memories)

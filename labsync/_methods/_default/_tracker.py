@@ -19,7 +19,7 @@ from ..._fitting._fit import MEDIUM, SHORT, Fit
 from ..._fitting._initial_states import analogues_of, on_record
 from ..._fitting._loss import deviance
 from ..._fitting._measuring_chain import AC_CORNER, baseline_names
-from ..._fitting._refine import linearise, refine
+from ..._fitting._refine import exactly_integrated, linearise, refine
 from ..._fitting._residuals import misfit
 from ..._fitting._single_pass import SinglePass
 from ..._results._equation_writer import EquationWriter
@@ -74,7 +74,8 @@ class Tracker:
     """
 
     def __init__(self, found: FittedModel, problem: Problem, rails: Floats, effort: Effort) -> None:
-        fit, settings = found.fit, problem.settings
+        # The error bars of every row would show the bias of a coarse integrator.
+        fit, settings = exactly_integrated(found.fit) if effort.live else found.fit, problem.settings
         names, values, _ = fit.estimates()
         # The baseline that AC coupling leaves is fitted anew at each update. It wanders as steps would.
         self._baselines = baseline_names(fit.record) if fit.chain.get(AC_CORNER) else ()
@@ -172,7 +173,7 @@ class Tracker:
         surprise = sliding.surprise(matrix, gradient, sliding.covariance)
         if self._finds_steps and self._suspicion is None and surprise > self._surprising:
             self._suspicion = _Suspicion(self._rows, sliding.values, sliding.covariance, self._equations)
-        self._add(matrix, gradient, surprise, len(record), since)
+        self._add(matrix, gradient, surprise, len(record), since, earlier + len(record))
         if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_CONFIRMING):
             event, self._suspicion = self._confirm(self._suspicion), None
         self._twin.retune(sliding.values)
@@ -185,14 +186,16 @@ class Tracker:
         self._due = self._rows + self._sampling.rows(_SHORTEST_INTERVAL if in_doubt else interval)
         return event
 
-    def _add(self, matrix: Floats, gradient: Floats, surprise: float, rows: int, elapsed: float) -> None:
-        """Take so many `rows` into the averages, `elapsed` rows after the last."""
+    def _add(
+        self, matrix: Floats, gradient: Floats, surprise: float, rows: int, elapsed: float, among: int
+    ) -> None:
+        """Take so many `rows` into the averages, `elapsed` after the last and `among` all of this update."""
         # A glitch must not throw the estimate; a real step is taken in whole once it is confirmed.
         weight = min(1.0, self._surprising / max(surprise, 1e-300)) ** 2
         # After a step, surprises are expected until the whole attractor has been seen again.
         weight = 1.0 if self._rows - self._last_step < self._sampling.rows(_KEPT) else weight
         period = self._sampling.period
-        self._sliding.add(weight * matrix, weight * gradient, rows / period, elapsed / period)
+        self._sliding.add(weight * matrix, weight * gradient, rows / period, elapsed / period, among / period)
 
     def _take_earlier(self, rows: int, window: int, elapsed: int) -> float:
         """Fit so many `rows` before the `window`. Returns the rows from the last of them to the window."""
@@ -212,7 +215,7 @@ class Tracker:
                 total = groups[k].sum(axis=0)
                 matrix, gradient = total[:-1, :-1], total[:-1] @ np.append(values - sliding.values, 1)
             surprise, middle = sliding.surprise(matrix, gradient, sliding.covariance), (first + stop) / 2
-            self._add(matrix, gradient, surprise, stop - first, middle - last)
+            self._add(matrix, gradient, surprise, stop - first, middle - last, rows + window)
             last = middle
         return rows + window / 2 - last
 
