@@ -2,9 +2,10 @@
 
     python tests/benchmarks/accuracy.py [PLOT.png]
 
-Each record is 200 oscillations, and each figure the median of 5 seeds. The error is the norm of the mismatch
-in the coefficients over the norm of the true ones. PySINDy is told the degree, and its weak form gets the
-best of 18 settings, chosen for each record knowing the truth.
+Each record is 200 oscillations, and each figure the RMS over 5 seeds. The error is the norm of the mismatch
+in the coefficients over the norm of the true ones. The bound is that of the whole record as one orbit, with
+the terms known. It holds for the RMS over endless seeds, so five can fall under it by chance. PySINDy is told
+the degree, and its weak form gets the best of 18 settings, chosen for each record knowing the truth.
 """
 
 import sys
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pysindy
 from matplotlib.figure import Figure
+from scipy.stats import norm
 
 import labsync
 
@@ -34,27 +36,41 @@ GRID = [
 METHODS = ("labsync", "PySINDy, weak form, tuned", "PySINDy, default")
 
 
-def bound(system, clean, per_oscillation, deviations):
-    """With the true terms known, for pieces of three oscillations that each start from an unknown state."""
-    rows, states, count = 3 * per_oscillation, clean.shape[1], len(system.coefficients)
-    # Complex steps give exact derivatives by each coefficient and each starting state.
+def sample_information(clean, noise, bits):
+    """What each sample says of the signal behind it: the Fisher information of its code."""
+    deviations, codes = noise * clean.std(axis=0), 1.25 * np.ptp(clean, axis=0) / 2**bits
+    edges = (np.rint(clean / codes) + np.arange(-8.5, 9)[:, None, None]) * codes
+    reduced = (edges - clean) / deviations
+    chances, slopes = np.diff(norm.cdf(reduced), axis=0), np.diff(norm.pdf(reduced), axis=0) / deviations
+    exact = np.sum(slopes**2 / np.maximum(chances, 1e-15), axis=0)
+    # Noise that spans several codes makes their rounding one more white noise.
+    return np.where(deviations < codes, exact, 1 / (deviations**2 + codes**2 / 12))
+
+
+def bound(system, clean, per_oscillation, informations):
+    """On the RMS error of an unbiased fit that knows the terms, and that the record is one unbroken orbit.
+
+    The Kalman filter's covariance along the true orbit is that bound. Derivatives by the first state
+    would give it too, but chaos makes them overflow.
+    """
+    states, count = clean.shape[1], len(system.coefficients)
+    # Complex steps give exact derivatives of each row by the coefficients and by the row before.
     nudges = 1e-20j * np.eye(count + states)[:, :, None]
     values = np.array(list(system.coefficients.values()))[:, None, None] + nudges[:count]
-    points = clean[: len(clean) - rows + 1 : rows].T[:, None] + nudges[count:]
+    points = clean.T[:, None] + nudges[count:]
     substeps = -(-200 // per_oscillation)
-    step, information = system.period / per_oscillation / substeps, 0
-    for _ in range(rows):
-        slopes = points.imag * 1e20 / deviations[:, None, None]
-        information += np.einsum("sap,sbp->pab", slopes, slopes)
-        for _ in range(substeps):
-            rates = [system.field(points, values)]
-            for share in (0.5, 0.5, 1):
-                rates.append(system.field(points + share * step * rates[-1], values))
-            points = points + step * np.tensordot([1, 2, 2, 1], rates, 1) / 6
-    own, starts = slice(count), slice(count, None)
-    cross = information[:, own, starts]
-    left = information[:, own, own] - cross @ np.linalg.solve(information[:, starts, starts], cross.mT)
-    return np.sqrt(np.trace(np.linalg.inv(left.sum(axis=0)))) / np.linalg.norm(values[:, 0, 0].real)
+    step = system.period / per_oscillation / substeps
+    for _ in range(substeps):
+        rates = [system.field(points, values)]
+        for share in (0.5, 0.5, 1):
+            rates.append(system.field(points + share * step * rates[-1], values))
+        points = points + step * np.tensordot([1, 2, 2, 1], rates, 1) / 6
+    root = 100 * np.eye(count + states)
+    for slopes, information in zip(np.moveaxis(points.imag * 1e20, 2, 0), informations, strict=True):
+        seen = np.sqrt(information)[:, None] * root[count:]
+        root = np.linalg.solve(np.linalg.cholesky(np.eye(count + states) + seen.T @ seen), root.T).T
+        root[count:] = slopes @ root
+    return np.linalg.norm(root[:count]) / np.linalg.norm(values[:, 0, 0].real)
 
 
 def peer_errors(system, samples, step):
@@ -88,8 +104,7 @@ def run(case, seed):
     clean, step = system.clean(per_oscillation, seed=seed), system.period / per_oscillation
     samples = measured(clean, noise, seed, bits)
     found = coefficients_of(labsync.identify(samples, rate=1 / step))
-    deviations = np.hypot(noise * clean.std(axis=0), 1.25 * np.ptp(clean, axis=0) / 2**bits / np.sqrt(12))
-    limit = bound(system, clean, per_oscillation, deviations)
+    limit = bound(system, clean, per_oscillation, sample_information(clean, noise, bits))
     return (
         system.error(found),
         *peer_errors(system, samples, step),
@@ -120,7 +135,7 @@ def main():
         jobs = [[pool.submit(run, case, seed) for seed in SEEDS] for case in GRID]
         for (name, rate, noise, bits), seeds in zip(GRID, jobs, strict=True):
             figures = np.array([job.result() for job in seeds])
-            *errors, limit, _ = np.median(figures, axis=0)
+            *errors, limit, _ = np.sqrt(np.mean(figures**2, axis=0))
             ratios.append(errors / limit)
             ours, weak, default = (f"{ratio:.1f}×" if ratio < 10 else f"{ratio:.0f}×" for ratio in ratios[-1])
             right = f"{figures[:, -1].sum():.0f} of {len(SEEDS)}"

@@ -1,20 +1,20 @@
-"""A logged run on a paced source at 1 MS/s: nothing lost, flat memory, fresh estimates. Linux only.
+"""A logged run on a paced source at 1 MS/s: nothing lost, flat memory, steps followed. Linux only.
 
     python tests/benchmarks/soak.py [SECONDS]
 
-The default of 600 s writes about 5 GB to the temporary folder. The exit status is 1 if a target is missed.
+It prints rows for the table in docs/performance.md. The default of 600 s writes about 5 GB to the temporary
+folder. A missed target goes to standard error, and makes the exit status 1.
 """
 
 import mmap
 import sys
 import tempfile
 import time
-from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from loop import judge
+from loop import judge, row, within_error_bar
 
 import labsync
 from labsync._api._identify import open_run
@@ -22,24 +22,24 @@ from labsync._api._identify import open_run
 CIRCUIT = "emulator:chua"
 RATE = 1e6
 LOCKED_ON_BY_S = 5
+# C1 goes back and forth between these, in so many steps. R is 1.8k.
+CAPACITANCES, STEPS = (9.2e-9, 10e-9), 8
 
 
 def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
 
 
-def watch(run, updates):
-    """Look at the run at random moments: the clock, the newest row's and estimate's times, and the memory."""
-    random, looks = np.random.default_rng(0), []
+def watch(run):
+    """Look at the run now and then: the clock, the newest row's time, and the memory."""
+    looks = []
     with ThreadPoolExecutor() as pool:
         outcome = pool.submit(run.execute)
         try:
             while not (outcome.done() or (status := run.status()).fitting):
-                estimated = updates[-1].position if updates else 0
                 if status.counts.rows:
-                    times = time.monotonic(), status.counts.position / RATE, estimated / RATE
-                    looks.append((*times, resident_megabytes()))
-                time.sleep(random.uniform(0.005, 0.035))
+                    looks.append((time.monotonic(), status.counts.position / RATE, resident_megabytes()))
+                time.sleep(0.023)
         finally:
             run.stop()
         return outcome.result(), np.array(looks)
@@ -47,34 +47,45 @@ def watch(run, updates):
 
 def main(seconds):
     labsync.identify(CIRCUIT, rate=RATE, duration=1, session=False)  # Fills the kernel cache.
+    moments = np.linspace(LOCKED_ON_BY_S, seconds, STEPS + 2)[1:-1]
+    steps = ",".join(f"C1:{CAPACITANCES[k % 2]}@{moment}" for k, moment in enumerate(moments))
+    followed = np.full(STEPS, np.inf)
+
+    def note(estimate):
+        k = np.searchsorted(moments, estimate.position / RATE) - 1
+        if k >= 0 and within_error_bar(estimate, "v1", "v2", 1 / (1800 * CAPACITANCES[k % 2])):
+            followed[k] = min(followed[k], time.monotonic())
+
     with tempfile.TemporaryDirectory() as folder:
-        updates = deque(maxlen=1)
-        keywords = {"options": {"pace": "real"}, "duration": seconds, "on_estimate": updates.append}
+        keywords = {"options": {"pace": "real", "step": steps}, "duration": seconds, "on_estimate": note}
         with open_run(CIRCUIT, rate=RATE, session=folder, **keywords) as run:
-            result, looks = watch(run, updates)
+            result, looks = watch(run)
         with labsync.open_source(run.log.path) as session:
             logged = sum(map(len, session))
         size = run.log.path.stat().st_size
-    clock, read, estimated, memory = looks.T
-    # The emulator waits for a late reader where a card would not, so ages are taken from its clock's start.
-    clock -= np.min(clock - read)
-    steady = clock > LOCKED_ON_BY_S
-    median, high, worst = np.percentile((clock - estimated)[steady], [50, 99, 100]) * 1000
-    early, late = (np.median(part) for part in np.array_split(memory[steady], 5)[::4])
-    status, lag = run.status(), np.max(clock - read)
-    print(f"      {result.verdict}; the log takes {size / logged:.1f} bytes a row")
+    clock, read, memory = looks.T
+    # The emulator waits for a late reader where a card would not, so times are taken from its clock's start.
+    began = np.min(clock - read)
+    delays = 1000 * (followed - began - moments)
+    early, late = (np.median(part) for part in np.array_split(memory[clock > began + LOCKED_ON_BY_S], 5)[::4])
+    status, effort = run.status(), run._estimator.effort
+    row(
+        f"`chua` paced at 1 MS/s for {seconds:g} s",
+        f"{effort.fitted / effort.offered:.0%} of the rows fitted, {status.skipped} skipped; the log takes "
+        f"{size / logged:.1f} bytes a row",
+    )
+    row(
+        "from a step of 8% in C1 until within the error bar",
+        f"{np.median(delays):.0f} ms; at worst {delays.max():.0f}",
+    )
+    row("memory", f"{early:.0f} MB in the first fifth, {late:.0f} MB in the last")
     verdicts = [
-        judge(logged == result.samples == round(seconds * RATE), f"{logged:,} samples logged and read back"),
-        judge(
-            not (status.skipped or status.counts.gaps), f"{status.skipped} skipped, {status.counts.gaps} gaps"
-        ),
-        judge(lag < 0.5, f"acquisition was at most {lag * 1000:.0f} ms behind the source (under 500)"),
-        judge(
-            high < 100,
-            f"estimate age {median:.0f} ms median, {high:.0f} at 99% (under 100), {worst:.0f} most",
-        ),
-        judge(memory.max() < 500, f"peak memory {memory.max():.0f} MB (under 500)"),
-        judge(late < 1.05 * early, f"memory {early:.0f} MB in the first fifth, {late:.0f} MB in the last"),
+        judge(logged == result.samples == round(seconds * RATE), "every sample is logged and read back"),
+        judge(not (status.skipped or status.counts.gaps), "no skip and no gap"),
+        judge(np.max(clock - read) - began < 0.5, "acquisition is never 500 ms behind the source"),
+        judge(delays.max() < np.inf, "every step is followed"),
+        judge(memory.max() < 500, "peak memory under 500 MB"),
+        judge(late < 1.05 * early, "memory grows by under 5%"),
     ]
     return int(not all(verdicts))
 

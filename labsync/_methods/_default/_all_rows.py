@@ -21,8 +21,8 @@ from ..._search._fitted_model import FittedModel
 from .._input_stage import Posed
 from .._row_store import RowStore
 
-# A few megabytes, and enough pieces for the work in Python not to show.
-_BATCH_ROWS = 2**16
+# A few megabytes, and enough pieces to keep every core busy.
+_BATCH_ROWS = 2**17
 
 
 @dataclass(frozen=True)
