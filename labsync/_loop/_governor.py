@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 # Seconds of arrivals over which the load is taken, and by which the identifier must lag before it counts.
-_SPAN_S, _LAG_S = 0.25, 0.25
+_SPAN_S, _LAG_S = 0.25, 1.0
 # Share of the time spent identifying: above the first a backlog never clears, and below the second twice the
 # work would still be done in time.
-_OVERLOADED, _IDLE = 0.9, 0.35
+_OVERLOADED, _IDLE = 0.9, 0.45
 # Spans in a row. A search for the model overloads one, and that is soon made good.
 _SPANS_TO_EASE, _SPANS_TO_RESUME = 2, 8
 

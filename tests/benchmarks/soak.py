@@ -22,8 +22,12 @@ from labsync._api._identify import open_run
 CIRCUIT = "emulator:chua"
 RATE = 1e6
 LOCKED_ON_BY_S = 5
-# C1 goes back and forth between these, in so many steps. R is 1.8k.
-CAPACITANCES, STEPS = (9.2e-9, 10e-9), 8
+# Each falls by 4 % in turn. With it go a term and that term's coefficient afterwards.
+STEPS = {
+    "C1": ("v1", "v2", 1 / (1800 * 9.6e-9)),
+    "C2": ("v2", "v1", 1 / (1800 * 96e-9)),
+    "L": ("iL", "v2", 1 / 17.28e-3),
+}
 
 
 def resident_megabytes():
@@ -47,13 +51,13 @@ def watch(run):
 
 def main(seconds):
     labsync.identify(CIRCUIT, rate=RATE, duration=1, session=False)  # Fills the kernel cache.
-    moments = np.linspace(LOCKED_ON_BY_S, seconds, STEPS + 2)[1:-1]
-    steps = ",".join(f"C1:{CAPACITANCES[k % 2]}@{moment}" for k, moment in enumerate(moments))
-    followed = np.full(STEPS, np.inf)
+    moments = np.linspace(LOCKED_ON_BY_S, seconds, len(STEPS) + 2)[1:-1]
+    steps = ",".join(f"{name}:-4%@{moment}" for name, moment in zip(STEPS, moments, strict=True))
+    followed = np.full(len(STEPS), np.inf)
 
     def note(estimate):
         k = np.searchsorted(moments, estimate.position / RATE) - 1
-        if k >= 0 and within_error_bar(estimate, "v1", "v2", 1 / (1800 * CAPACITANCES[k % 2])):
+        if k >= 0 and within_error_bar(estimate, *list(STEPS.values())[k]):
             followed[k] = min(followed[k], time.monotonic())
 
     with tempfile.TemporaryDirectory() as folder:
@@ -75,8 +79,8 @@ def main(seconds):
         f"{size / logged:.1f} bytes a row",
     )
     row(
-        "from a step of 8% in C1 until within the error bar",
-        f"{np.median(delays):.0f} ms; at worst {delays.max():.0f}",
+        "from a step of 4% in C1, C2 or L until within the error bar",
+        f"{delays.min():.0f} to {delays.max():.0f} ms",
     )
     row("memory", f"{early:.0f} MB in the first fifth, {late:.0f} MB in the last")
     verdicts = [
