@@ -40,7 +40,7 @@ _CONFIRMING, _KEPT = 10, 48
 _STEADY_PER_INTERVAL = 25
 # Oscillations without a good fit before the search begins again. A step is confirmed well within them.
 _PATIENCE = 40
-# In the source's samples. At 1 MS/s this keeps the coefficients under 100 ms old.
+# In the source's samples. At 1 MS/s the display is then never still for 100 ms.
 _LONGEST_INTERVAL = 65_000
 # Oscillations that enter the averages together, of those before the window: few beside the longer memories.
 _GROUP = 32
@@ -69,8 +69,8 @@ class _Suspicion:
 
 
 class Tracker:
-    """Every row passes through the twin. At each update the latest rows also pass through one step of
-    the same twin-error fit as the final one, so the running estimates are as free of noise bias as it is.
+    """Every row passes through the twin. At each update, as many as `effort` allows also pass through one
+    step of the same twin-error fit as the final one, so the running estimates are as free of noise bias.
     """
 
     def __init__(self, found: FittedModel, problem: Problem, rails: Floats, effort: Effort) -> None:
