@@ -33,7 +33,7 @@ class Likeness(NamedTuple):
 
 
 def likeness(fit: Fit, run: FreeRun) -> Likeness:
-    """The twin stands for the record, as it has no noise. Nothing is held against one with short stretches."""
+    """The twin stands for the record, as it has no noise. Short stretches show no difference."""
     sampling = fit.record.sampling
     channels, scale = sampling.responses, sampling.survey.scale[sampling.responses]
     stretches = (fit.track[first:stop, channels] / scale for first, stop in fit.record.spans())

@@ -13,10 +13,8 @@ from .._conditioning._mending import bridged
 from .._conditioning._record import Record
 from .._conditioning._survey import Survey
 from .._dynamics._repetition import repetition
-from .._models._library import Library
 from .._results._reasons import Reason
 from .._search._problem import Problem
-from .._search._weak_form import WeakForm
 
 # With less, a record cannot determine even a linear model, or does not show the orbit's shape.
 FEWEST_ROWS, FEWEST_OSCILLATIONS, FEWEST_ROWS_PER_OSCILLATION = 100, 8, 3.8
@@ -32,8 +30,6 @@ _FLATTER_THAN_NOISE = 2.7
 _TESTED_FOR_A_CYCLE = 400
 # The share of a channel's power that differs from its copy's: up to so many times the noise's, and at most.
 _COPY_IN_NOISE, _COPY = 2.0, 0.02
-# A channel is related if the others explain more than a quarter of what it alone leaves unexplained.
-_UNRELATED = 0.75
 
 AT_REST = Reason(
     "at-rest",
@@ -153,24 +149,6 @@ def cycle(record: Record) -> int | None:
     """The cycles after which the record repeats itself to within its noise, if it does."""
     repeat = repetition(record.part(0, record.sampling.rows(_TESTED_FOR_A_CYCLE)))
     return repeat.period if repeat and repeat.closed else None
-
-
-def unrelated(problem: Problem) -> list[str]:
-    """Channels that neither drive the others nor are driven by them."""
-    record, count = problem.record.part(0, problem.record.sampling.rows(200)), len(problem.channels)
-    weak = WeakForm(record, np.zeros(count), problem.filter_width)
-    library = Library(problem.names, record.sampling.survey.mean, record.sampling.survey.scale, degree=2)
-    if count < 2 or record.sampling.inputs or weak.windows < 5 * len(library.terms()):
-        return []
-    design, powers = weak.smoothed(library.columns(weak.points)), list(library.monomials().values())
-    together, found = weak.unexplained(design), []
-    for i, name in enumerate(problem.names):
-        by_itself = weak.unexplained(design[:, [set(each) <= {i} for each in powers]])
-        without = weak.unexplained(design[:, [i not in each for each in powers]])
-        apart = np.where(np.arange(count) == i, by_itself, without)
-        if np.all(together > _UNRELATED * apart):
-            found.append(name)
-    return found[-1:] if len(found) == count == 2 else found
 
 
 def periodic(record: Record) -> Reason | None:

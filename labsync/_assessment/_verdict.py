@@ -29,7 +29,8 @@ from .._search._subset_search import PENALTY
 from ._dynamics import FreeRun
 from ._holdout import HORIZON_ERROR, Validation
 from ._likeness import likeness
-from ._record_faults import Unusable, periodic, unrelated
+from ._record_faults import Unusable, periodic
+from ._unrelated import unrelated
 
 # The quarter that is kept back then holds about eight oscillations.
 TRUSTED_OSCILLATIONS = 30
@@ -199,8 +200,8 @@ def _of_the_dynamics(case: Case) -> Iterator[Reason]:
     elif case.guessed and not sampling.inputs and not (found := likeness(case.found.fit, run)).alike:
         yield Reason(
             "leaves-attractor",
-            f"Run free, the model's waveforms differ from the record's by {found.distance:.0%} of the signal. "
-            "Probe another state, or record for longer.",
+            f"Run free, the model's waveforms differ from the record's by {found.distance:.0%} of the "
+            "signal. Probe another state, or record for longer.",
         )
     # An input can show all of the equations without chaos. If it does not, the terms are ambiguous.
     elif not (sampling.inputs or case.found.borrowed or growth >= _LEAST_CHAOS):

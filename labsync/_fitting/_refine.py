@@ -33,7 +33,9 @@ def refine(fit: Fit, lengths: Iterable[float] | None = None, iterations: int = 1
     shooter = fit.shooter(fit.free)
     for length in lengths or [fit.length]:
         if length != fit.length:
-            fit = _recut(replace(fit, substeps=_substeps(fit, shooter, length)), shooter, length)
+            # A step that long pieces needed is kept, or fits of two lengths would differ by its error.
+            least = fit.substeps if max(length, fit.length) > 2 * MEDIUM else 1
+            fit = _recut(replace(fit, substeps=max(_substeps(fit, shooter, length), least)), shooter, length)
         fit = Descent(fit, shooter).run(iterations)
     return fit
 

@@ -47,7 +47,7 @@ def _windows(fit: Fit) -> _Windows | None:
     growth = residuals.swapaxes(1, 2) @ offsets / (offsets @ offsets * sampling.step)
     slopes = fit.system.jacobian(fit.track[middles])[:, :channels, :channels]
     error = growth - np.einsum("wij,wj->wi", slopes, level)
-    return _Windows(len(offsets), level, error, _nearest(fit.track[middles], middles / sampling.period))
+    return _Windows(len(offsets), level, error, nearest_pass(fit.track[middles], middles / sampling.period))
 
 
 def misfit(fit: Fit) -> Floats:
@@ -84,7 +84,7 @@ def field_misfit(fit: Fit) -> Floats:
     return result
 
 
-def _nearest(points: Floats, oscillations: Floats) -> Ints:
+def nearest_pass(points: Floats, oscillations: Floats) -> Ints:
     """For each point, the nearest one from another pass of the circuit."""
     scaled = ((points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)).astype(np.float32)
     distances = scaled @ (-2 * scaled.T)

@@ -10,6 +10,7 @@ from ..._base._array_types import Floats, Ints
 from ..._base._si_numbers import with_prefix
 from ..._fitting._fit import Fit
 from ..._fitting._refine import linearise, refine
+from ..._models._system import units_of
 from ..._results._result import Equations
 
 # In deviations: how near two states must be for an inexact model to miss both alike.
@@ -63,7 +64,7 @@ def _preference(on: Fit, segments: Ints, old: Fit, new: Fit) -> float:
     return float(np.median(costs[0] - costs[1]))
 
 
-def component_that_moved(after: Fit, before: Floats) -> str:
+def component_that_moved(after: Fit, before: Floats, timed: bool) -> str:
     """The step in words, if one parameter explains it. That may well be one that was given as known."""
     old = after.with_values(dict(zip(after.free, before, strict=True)))
     held = refine(replace(old, free=()))
@@ -74,7 +75,7 @@ def component_that_moved(after: Fit, before: Floats) -> str:
     if not held.deviance - best.deviance > _EXPLAINED * (held.deviance - after.deviance):
         return ""
     (name,) = best.free
-    unit = after.system.units.get(name, "")
+    unit = units_of(after.system, timed).get(name, "")
     was, now = (with_prefix(fit.values[name], unit, 4) for fit in (old, best))
     return f"Step: {name} went from {was} to {now}."
 

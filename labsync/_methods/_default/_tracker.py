@@ -115,7 +115,7 @@ class Tracker:
         self._equations = self._written()
         self.stepped_rows_ago: int | None = None
         self.resting = False
-        self._named = bool(found.reported)
+        self._named, self._timed = bool(found.reported), problem.timed
 
     @property
     def rows_since_good(self) -> int:
@@ -289,7 +289,7 @@ class Tracker:
         if after.field_change(before.values, self._sliding.values) < _LEAST_STEP:
             return ""
         self.stepped_rows_ago = self._rows - before.row
-        named = component_that_moved(after, before.values) if self._named else ""
+        named = component_that_moved(after, before.values, self._timed) if self._named else ""
         return named or step_in_words(before.equations, self._written())
 
     def _refitted(self, record: Record, values: Floats, free: tuple[str, ...] | None = None) -> Fit:
