@@ -80,7 +80,7 @@ def test_a_hidden_state_may_stand_in_a_product(equations, period, probes, count)
 @pytest.mark.slow
 def test_a_small_term_is_not_called_crosstalk_where_a_state_is_hidden():
     burster = "x' = (y + z + x**2 - 0.49*x**3)/0.03 - x\ny' = z - 0.49*x**3\nz' = (0.0322 - x - z)/0.8"
-    result, _, _ = identified(burster, 1.3, probes=2, oscillations=200)
+    result, _, _ = identified(burster, 1.3, probes=2, oscillations=200, start="x = 0.1, y = 0.1")
     assert result.reason_codes == ("validated",)
 
 
