@@ -19,8 +19,10 @@ from .._fitting._information import inverse
 from .._models._library import Library
 from ._weak_form import WeakForm, outside
 
-# Times the circuit's angular frequency. A slower state hardly moves, and a faster one is a derivative.
-_LEAKS = np.geomspace(0.03, 4, 12)
+# Times the circuit's angular frequency: from a pure integrator to a state that is as good as a derivative.
+_LEAKS = np.geomspace(0.004, 4, 16)
+# An amplifier can make a leak negative, though not large.
+_MOST_GROWTH = 1.0
 # Rounds of fitting the state to the equations, and those to the state.
 _ALTERNATIONS = 8
 # Relative to the diagonal. Mixing the state with the channels changes nothing, and this picks one mixture.
@@ -71,7 +73,8 @@ def leaky_state(weak: WeakForm, record: Record, linear: Library) -> LeakyState:
         return _Trial(score, leak, weights)
 
     angular = 2 * math.pi / (record.sampling.period * record.sampling.step)
-    best, ratio = min(map(tried, angular * _LEAKS), key=_score), _LEAKS[1] / _LEAKS[0]
+    leaks, ratio = np.append(_LEAKS, -_LEAKS[_LEAKS < _MOST_GROWTH]), _LEAKS[1] / _LEAKS[0]
+    best = min(map(tried, angular * leaks), key=_score)
     for power in (0.5, 0.25):
         best = min(best, tried(best.leak * ratio**power), tried(best.leak / ratio**power), key=_score)
     parts = integrals(best.leak) * best.weights
@@ -116,11 +119,14 @@ def _best_mixture(design: Floats, targets: Floats, terms: int) -> tuple[float, F
 
 @kernel
 def _leaked(columns: Floats, edges: Ints, leak: float, step: float) -> Floats:
-    """By the trapezoidal rule, from zero at the start of each stretch."""
-    found, half = np.zeros(columns.shape), leak * step / 2
+    """By the trapezoidal rule, from zero at the start of each stretch; or at its end, if it would grow."""
+    found, way = np.zeros(columns.shape), 1 if leak > 0 else -1
+    half = abs(leak) * step / 2
     for stretch in range(len(edges) - 1):
-        for row in range(edges[stretch] + 1, edges[stretch + 1]):
+        first, stop = edges[stretch], edges[stretch + 1]
+        for count in range(1, stop - first):
+            row = first + count if way > 0 else stop - 1 - count
             for c in range(columns.shape[1]):
-                fed = step / 2 * (columns[row - 1, c] + columns[row, c])
-                found[row, c] = ((1 - half) * found[row - 1, c] + fed) / (1 + half)
+                fed = way * step / 2 * (columns[row - way, c] + columns[row, c])
+                found[row, c] = ((1 - half) * found[row - way, c] + fed) / (1 + half)
     return found
