@@ -14,8 +14,8 @@ from .._base._array_types import Floats, Ints
 from .._base._tagged import Tagged
 from .._conditioning._record import Sampling
 
-# Gauss-Laguerre points of an exponential's tail, close enough for a spike. The last three have no weight.
-_AGES, _SHARES = (each[:5] for each in np.polynomial.laguerre.laggauss(8))
+# Gauss-Laguerre points of an exponential's tail, close enough for a spike. The later ones have no weight.
+_AGES, _SHARES = (each[:9] for each in np.polynomial.laguerre.laggauss(24))
 _SHARES /= _SHARES.sum()
 # Rows. The slope by a roll-off is a difference over its taps, which must not all coincide.
 _SHORTEST_ROLL_OFF = 0.05

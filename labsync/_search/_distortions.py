@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base._cores import in_parallel
 from .._fitting._fit import MEDIUM, Fit
 from .._fitting._initial_states import on_record
 from .._fitting._measuring_chain import Level, implausible, limit_of
@@ -47,28 +49,49 @@ class Undistorted(NamedTuple):
 
 def without_distortions(fit: Fit, problem: Problem, rules: SelectionRules) -> Undistorted:
     """`rules` are for the model's own parameters."""
-    rivals: list[tuple[Response, str]] = []
-    for kind in filter(None, _kinds(problem)):
-        trial = _trial(fit, problem.with_chain(rules), kind)
-        found = (
-            [] if trial is None else [key for key in trial.free if key in kind and isinstance(key, Response)]
-        )
-        if trial is None or not found or misfit(trial).any() or np.any(trial.error > _AS_CLOSE * fit.error):
-            continue
-        inflation = min(trial.information.inflation(), fit.information.inflation())
-        gain = (fit.deviance - trial.deviance) / inflation + PENALTY * (fit.size - trial.size)
-        # A soft knee looks like a roll-off on every channel. A hidden state of our own choosing can trade a
-        # term or two for any distortion, whereas a real one adds terms to every equation.
-        guessed = coefficients_among(fit.free) and len(fit.system.states) > len(problem.channels)
-        must_spare = len(fit.system.states) if guessed else int(RollOff(None) in found)
-        if must_spare and fit.size - trial.size < must_spare:
-            continue
-        if gain > PENALTY / 2:
-            fit, rivals = replace(trial, approximate=False), []
-        # With a hidden state, terms can be traded anyway.
-        elif gain > -PENALTY / 2 and len(fit.system.states) == len(problem.channels):
-            rivals += [(found[0], name) for name in fit.free if name not in trial.free][:1]
-    return Undistorted(fit, rivals)
+    kinds, rules = list(filter(None, _kinds(problem))), problem.with_chain(rules)
+    while True:
+        # One kind can imitate part of another, so the best of all goes first.
+        trials = zip(kinds, in_parallel(partial(_trial, fit, rules), kinds), strict=True)
+        offers = [offer for kind, trial in trials if trial and (offer := _offer(fit, trial, kind))]
+        best = max(offers, key=lambda offer: offer.gain, default=None)
+        if best is None or best.gain <= PENALTY / 2:
+            break
+        fit, kinds = replace(best.fit, approximate=False), [kind for kind in kinds if kind is not best.kind]
+    # With a hidden state, terms can be traded anyway.
+    close = [each for each in offers if each.gain > -PENALTY / 2 and not _hidden_states(fit)]
+    spared = ((each.key, [name for name in fit.free if name not in each.fit.free]) for each in close)
+    return Undistorted(fit, [(key, names[0]) for key, names in spared if names])
+
+
+class _Offer(NamedTuple):
+    """A fit with distortions of one `kind`, of which `key` is the first, and the loss that it saves."""
+
+    fit: Fit
+    kind: list[str]
+    key: Response
+    gain: float
+
+
+def _offer(fit: Fit, trial: Fit, kind: list[str]) -> _Offer | None:
+    found = [key for key in trial.free if key in kind and isinstance(key, Response)]
+    if not found or misfit(trial).any() or np.any(trial.error > _AS_CLOSE * fit.error):
+        return None
+    # A soft knee looks like a roll-off on every channel. A hidden state of our own choosing can trade a
+    # term or two for any distortion, whereas a real one adds terms to every equation.
+    guessed = coefficients_among(fit.free) and _hidden_states(fit)
+    must_spare = len(fit.system.states) if guessed else int(RollOff(None) in found)
+    if must_spare and fit.size - trial.size < must_spare:
+        return None
+    inflation = min(trial.information.inflation(), fit.information.inflation())
+    gain = (fit.deviance - trial.deviance) / inflation + PENALTY * (fit.size - trial.size)
+    # A slow probe's past is only extrapolated where a piece starts, which costs a spiky channel some loss.
+    halves = 2 * trial.size <= fit.size
+    return _Offer(trial, kind, found[0], max(gain, PENALTY) if halves else gain)
+
+
+def _hidden_states(fit: Fit) -> int:
+    return len(fit.system.states) - fit.record.samples.shape[1]
 
 
 def _kinds(problem: Problem) -> list[list[str]]:
@@ -111,7 +134,10 @@ def _trial(whole: Fit, rules: SelectionRules, kind: list[str]) -> Fit | None:
     ):
         return None
     trial = refine(on_record(trial, whole.record), [trial.stages[0], MEDIUM, whole.length])
-    return refine(_delays_as_roll_offs(select(exactly_integrated(trial), rules)))
+    trial = exactly_integrated(trial)
+    chosen = refine(_delays_as_roll_offs(select(trial, rules)))
+    # The choice bans what looks implausible in any mixture, and so can lose the distortion itself.
+    return trial if misfit(chosen).any() else chosen
 
 
 def _starts(opening: Fit, kind: list[str]) -> Iterator[Fit]:
