@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base._array_types import Floats
 from .._base._errors import LabsyncError
 from .._conditioning._drives import SineDrive, line_in
 from .._conditioning._record import Record
@@ -75,7 +76,7 @@ def fit_with_unrecorded_drive(
     fit = found.fit
     for _ in range(_ROUNDS):
         sine = _corrected(fit, sine)
-        fit = refine(replace(fit, record=_at_phase(fit.record, sine)))
+        fit = refine(replace(fit, record=at_phase(fit.record, sine)))
     if not promising(fit):
         return None
     if not found.reported:
@@ -84,7 +85,7 @@ def fit_with_unrecorded_drive(
     if found is None:
         return None
     fit, sine = found.fit, _corrected(found.fit, sine, keep_phase=True)
-    return replace(found, fit=refine(replace(fit, record=_at_phase(fit.record, sine))), sine=sine)
+    return replace(found, fit=refine(replace(fit, record=at_phase(fit.record, sine))), sine=sine)
 
 
 def needs_drive(fit: Fit) -> bool:
@@ -97,18 +98,18 @@ def needs_drive(fit: Fit) -> bool:
     )
 
 
-def _at_phase(record: Record, sine: SineDrive) -> Record:
+def at_phase(record: Record, sine: SineDrive) -> Record:
     return replace(
         record,
         samples=np.hstack([record.samples[:, :-2], sine.at(record.positions, record.sampling.decimation)]),
     )
 
 
-def _corrected(fit: Fit, sine: SineDrive, keep_phase: bool = False) -> SineDrive:
-    """By a straight line through the phase that each segment would like."""
+def _wanted_shifts(fit: Fit, sine: SineDrive) -> tuple[Floats, Floats, Floats]:
+    """For each segment that shows it: its position, the shift of phase that it would like, and its weight."""
     shooter, starts, costs = fit.shooter(()), fit.track[fit.pieces[:, 0]], []
     for nudge in (-_NUDGE, 0, _NUDGE):
-        record = _at_phase(fit.record, sine._replace(phase=sine.phase + nudge))
+        record = at_phase(fit.record, sine._replace(phase=sine.phase + nudge))
         shot = shooter.shoot(shooter.values, record, fit.pieces, starts, fit.noise, fit.substeps)
         costs.append(shot.costs - shot.start_steps()[1])
     slopes, curvatures = (
@@ -116,15 +117,28 @@ def _corrected(fit: Fit, sine: SineDrive, keep_phase: bool = False) -> SineDrive
         (costs[0] - 2 * costs[1] + costs[2]) / _NUDGE**2,
     )
     usable = ~strays(costs[1], fit) & (curvatures > 0) & np.isfinite(curvatures)
-    if usable.sum() < 3:
+    times = fit.record.positions[fit.pieces[usable].sum(axis=1) // 2].astype(float)
+    return times, -slopes[usable] / curvatures[usable], curvatures[usable]
+
+
+def _corrected(fit: Fit, sine: SineDrive, keep_phase: bool = False) -> SineDrive:
+    """By a straight line through the phase that each segment would like."""
+    times, shifts, weights = _wanted_shifts(fit, sine)
+    if len(times) < 3:
         return sine
-    times = fit.record.positions[fit.pieces[usable].sum(axis=1) // 2]
-    rate, shift = np.polyfit(
-        times - times.mean(), -(slopes / curvatures)[usable], 1, w=np.sqrt(curvatures[usable])
-    )
+    rate, shift = np.polyfit(times - times.mean(), shifts, 1, w=np.sqrt(weights))
     return SineDrive(
         float(sine.angular + rate), float(sine.phase - rate * times.mean() + shift * (not keep_phase))
     )
+
+
+def kept_in_step(fit: Fit, sine: SineDrive, anchor: float) -> SineDrive:
+    """With the phase that the fit's few rows would like, and its own at the earlier position `anchor`."""
+    times, shifts, weights = _wanted_shifts(fit, sine)
+    if not len(times):
+        return sine
+    rate = float(np.average(shifts, weights=weights) / (np.average(times, weights=weights) - anchor))
+    return SineDrive(sine.angular + rate, sine.phase - rate * anchor)
 
 
 def _dominant_phase(fit: Fit) -> float:

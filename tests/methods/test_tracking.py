@@ -68,6 +68,23 @@ def test_a_step_is_followed_within_twenty_oscillations(circuit, step, period, te
     )
 
 
+def test_a_small_step_between_two_rare_updates_is_announced():
+    source, estimates = Emulator("chua", step="R:+0.5%@1.05", seed=3000), []
+    result = labsync.identify(source, duration=1.2, session=False, on_estimate=estimates.append)
+    assert [each.event.split()[0] for each in estimates if each.event] == ["Locked", "Step:"]
+    assert result.reason_codes == ("validated",)
+
+
+@pytest.mark.slow
+def test_the_phase_of_a_drive_that_is_not_recorded_is_followed():
+    source, estimates = Emulator("mlc", seed=1), []
+    result = labsync.identify(
+        source, channels="v,iL", samples=40_000, session=False, on_estimate=estimates.append
+    )
+    for running, final in zip(estimates[-1].equations["iL"], result.equations["iL"], strict=True):
+        assert running.coefficient == pytest.approx(final.coefficient, rel=0.01)
+
+
 def test_another_circuit_on_the_probes_is_locked_on_to_anew():
     identifier = labsync.Identifier(rate=50)
     estimates = identifier.update(

@@ -65,7 +65,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
         assert tracker is not None and memory is not None
         event = tracker.update(position)
         if tracker.stepped_rows_ago is not None:
-            memory.begin_again(tracker.stepped_rows_ago)
+            memory.begin_again(tracker.stepped_rows_ago, tracker.unsure_rows)
         if tracker.lost:
             event = "Lost lock: the twin no longer follows the circuit. Searching again."
             memory.begin_again(tracker.rows_since_good)

@@ -38,9 +38,9 @@ class KeptRows:
         rows = min(self.sampling.rows(oscillations), max(self.steady.rows, self.sampling.rows(FIRST_LOCK)))
         return Record.of(self._recent.last(rows), self.sampling)
 
-    def begin_again(self, rows_ago: int) -> None:
-        """The circuit changed so many rows ago."""
-        self.steady.forget_last(rows_ago + self.sampling.rows(4))
+    def begin_again(self, rows_ago: int, unsure: int = 0) -> None:
+        """The circuit changed so many rows ago, or up to `unsure` rows before that."""
+        self.steady.forget_last(rows_ago + max(unsure, self.sampling.rows(4)))
         if self._supersedes_earlier():
             self._earlier, self._earlier_from = self.steady, self._steady_from
         self.steady, self._steps = Reservoir(self.sampling, self._fully), self._steps + 1

@@ -27,7 +27,7 @@ from ..._results._limits import USEFUL_DIVERGED_SHARE
 from ..._results._result import Equations, Estimate
 from ..._search._fitted_model import FittedModel
 from ..._search._problem import Problem
-from ..._search._unrecorded_drive import in_time
+from ..._search._unrecorded_drive import at_phase, in_time, kept_in_step
 from ._effort import Effort
 from ._forgetting import SlidingEstimates
 from ._steps import behaves_differently, component_that_moved, step_in_words
@@ -60,9 +60,14 @@ _EXACT = 0.01
 
 @dataclass(frozen=True)
 class _Suspicion:
-    """A step seems to have begun at `row`. Before it, the estimate was this."""
+    """A step seems to have begun by `row`. At the update before, at `calm_row`, the estimate was this.
+
+    calm: the rows up to that update, if they are too old to be among the latest.
+    """
 
     row: int
+    calm_row: int
+    calm: list[Stretch]
     values: Floats
     covariance: Floats
     equations: Equations
@@ -84,6 +89,7 @@ class Tracker:
         chain = {key: value for key, value in fit.chain.items() if key not in self._baselines}
         self._fit = fit = replace(fit, chain=chain, free=names)
         self._columns, self._sine = list(found.columns), found.sine
+        self._lock_position = float(fit.record.positions.mean())
         self._rails = np.hstack([rails, [[-np.inf] * 2, [np.inf] * 2]])[:, found.columns]
         self._sampling = sampling = fit.record.sampling
         shown = in_time(fit.system, found.sine, sampling.interval) if found.sine else fit.system
@@ -112,6 +118,8 @@ class Tracker:
         self._last_step = -sampling.rows(_KEPT)
         self._due = sampling.rows(_SHORTEST_INTERVAL)
         self._suspicion: _Suspicion | None = None
+        self._calm: list[Stretch] = []
+        self.unsure_rows = 0
         self._equations = self._written()
         self.stepped_rows_ago: int | None = None
         self.resting = False
@@ -164,6 +172,11 @@ class Tracker:
             self._suspicion, self._last_good, self._last_step = None, self._rows, self._rows
             self._due = self._rows + self._sampling.rows(_WINDOW)
             return "" if was_resting else "The signal has stopped moving. The last estimate stands."
+        if self._sine:
+            # The lock's frequency is too rough to hold the phase for long, and a generator's wanders.
+            held = self._refitted(record, sliding.values, free=())
+            self._sine = kept_in_step(held, self._sine, self._lock_position)
+            record = at_phase(record, self._sine)
         share, rarer = self._effort.at(position)
         earlier = max(round(share * elapsed) - len(record), 0)
         self._effort.offered += elapsed
@@ -172,7 +185,11 @@ class Tracker:
         matrix, gradient = self._linearise(record, states)
         surprise = sliding.surprise(matrix, gradient, sliding.covariance)
         if self._finds_steps and self._suspicion is None and surprise > self._surprising:
-            self._suspicion = _Suspicion(self._rows, sliding.values, sliding.covariance, self._equations)
+            calm = self._calm if elapsed > self._sampling.rows(_WINDOW) else []
+            estimate = sliding.values, sliding.covariance, self._equations
+            self._suspicion = _Suspicion(self._rows, self._rows - elapsed, calm, *estimate)
+        since_step = self._rows - self._last_step
+        self._calm = self._recent.last(min(self._sampling.rows(_KEPT - _CONFIRMING), since_step))
         self._add(matrix, gradient, surprise, len(record), since, earlier + len(record))
         if self._suspicion and self._rows - self._suspicion.row >= self._sampling.rows(_CONFIRMING):
             event, self._suspicion = self._confirm(self._suspicion), None
@@ -228,11 +245,15 @@ class Tracker:
 
     def _latest(self, rows: int) -> tuple[Record, Floats]:
         """The latest samples, and the twin's states along them."""
-        both = Record.of(self._recent.last(rows), self._sampling)
+        return self._unpacked(self._recent.last(rows))
+
+    def _unpacked(self, stretches: list[Stretch]) -> tuple[Record, Floats]:
+        both = Record.of(stretches, self._sampling)
         samples, states = np.hsplit(both.samples, [len(self._columns)])
         record = unclipped(replace(both, samples=np.ascontiguousarray(samples)), self._rails)[0]
-        recorded = () if self._sine else self._sampling.inputs
-        return with_inputs(record, recorded) if recorded else record, states
+        if self._sine:
+            return at_phase(record, self._sine), states
+        return with_inputs(record, self._sampling.inputs) if self._sampling.inputs else record, states
 
     def _linearise(self, record: Record, states: Floats) -> tuple[Floats, Floats]:
         fit, values = self._fit, self._sliding.values
@@ -256,7 +277,11 @@ class Tracker:
 
     def _confirm(self, before: _Suspicion) -> str:
         """Fit the rows since the suspected step by themselves, and again with the rows before them."""
-        record, _ = self._latest(min(self._sampling.rows(_KEPT), self._rows - self._last_step))
+        if before.calm:
+            # The step may lie anywhere between two rare updates, so the rows between them say nothing.
+            record, _ = self._unpacked([*before.calm, *self._recent.last(self._rows - before.row)])
+        else:
+            record, _ = self._latest(min(self._sampling.rows(_KEPT), self._rows - self._last_step))
         since = max(len(record) - (self._rows - before.row), 0)
         record = replace(record, edges=np.union1d(record.edges, [since]))
         after = self._refitted(record.part(since, len(record)), before.values)
@@ -288,7 +313,7 @@ class Tracker:
         self._last_good = self._rows
         if after.field_change(before.values, self._sliding.values) < _LEAST_STEP:
             return ""
-        self.stepped_rows_ago = self._rows - before.row
+        self.stepped_rows_ago, self.unsure_rows = self._rows - before.row, before.row - before.calm_row
         named = component_that_moved(after, before.values, self._timed) if self._named else ""
         return named or step_in_words(before.equations, self._written())
 
