@@ -112,7 +112,8 @@ def assess(problem: Problem, found: FittedModel, blank: Result, first_unseen: in
     verdict, reasons = judge(case)
     notes = (
         *(each.reason + " It was left out." for each in left_out if each.reason not in reasons),
-        *found.notes,
+        # They are about a model that is not shown, unless the user named it.
+        *(() if verdict == "failed" and problem.settings.choice.automatic else found.notes),
     )
     asides = chain_notes(fit.chain, problem.names, sampling, problem.timed)
     if found.outliers:

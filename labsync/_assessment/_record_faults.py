@@ -145,14 +145,14 @@ def _copies(record: Record) -> Iterator[tuple[int, int]]:
             yield j, i
 
 
-def cycle(record: Record) -> int | None:
-    """The cycles after which the record repeats itself to within its noise, if it does."""
+def cycle(record: Record, roughly: bool = False) -> int | None:
+    """The cycles after which the record repeats itself, if it does: to within its noise, or `roughly`."""
     repeat = repetition(record.part(0, record.sampling.rows(_TESTED_FOR_A_CYCLE)))
-    return repeat.period if repeat and repeat.closed else None
+    return repeat.period if repeat and (repeat.closed or (roughly and repeat.steady)) else None
 
 
-def periodic(record: Record) -> Reason | None:
-    if (repeat := cycle(record.channels(record.sampling.responses))) is None:
+def periodic(record: Record, roughly: bool = False) -> Reason | None:
+    if (repeat := cycle(record.channels(record.sampling.responses), roughly)) is None:
         return None
     every = f"{repeat} oscillations" if repeat > 1 else "oscillation"
     return Reason(

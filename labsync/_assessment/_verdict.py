@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._dynamics._lyapunov import Exponents
 from .._models._symbolic._expression import FUNCTIONS, nodes
 from .._models._symbolic._parse_and_print import parse
@@ -30,7 +32,7 @@ from ._dynamics import FreeRun
 from ._holdout import HORIZON_ERROR, Validation
 from ._likeness import likeness
 from ._record_faults import Unusable, periodic
-from ._unrelated import unrelated
+from ._unrelated import irregular, unrelated
 
 # The quarter that is kept back then holds about eight oscillations.
 TRUSTED_OSCILLATIONS = 30
@@ -127,7 +129,16 @@ def _why_the_twin_misses(case: Case, verdict: Verdict) -> Reason:
     )
     if (diverged := case.found.fit.diverged_share) >= TRUSTED_DIVERGED_SHARE:
         miss = f"The twin does not synchronise: it runs away in {diverged:.0%} of the record."
-    causes = [*_of_the_record(case), *(each.reason for each in case.left_out if not each.idle)]
+    if verdict == "failed" and (name := _unnamed_input(case)):
+        return Reason(
+            "unnamed-input",
+            f"Channel {name} is as irregular as noise, yet the other channels follow from it. If it drives "
+            f"the circuit, add --input {name}.",
+        )
+    causes = [
+        *_of_the_record(case, verdict == "failed"),
+        *(each.reason for each in case.left_out if not each.idle),
+    ]
     # Few oscillations make a fit look better, not worse.
     if causes := [cause for cause in causes if cause.code not in ("too-short", "unexplained-channel")]:
         return Reason(causes[0].code, f"{causes[0]} {miss}")
@@ -151,9 +162,18 @@ def _why_the_twin_misses(case: Case, verdict: Verdict) -> Reason:
     )
 
 
-def _of_the_record(case: Case) -> Iterator[Reason]:
+def _unnamed_input(case: Case) -> str | None:
+    excess, record = case.validation.excess, case.found.fit.record
+    worst = int(excess.argmax())
+    if len(excess) < 2 or record.sampling.inputs or np.delete(excess, worst).max() > USEFUL_EXCESS:
+        return None
+    name = case.problem.names[worst]
+    return name if irregular(record, worst) and name not in unrelated(case.problem) else None
+
+
+def _of_the_record(case: Case, failed: bool = False) -> Iterator[Reason]:
     record = case.found.fit.record
-    if not case.found.borrowed and (reason := periodic(record)):
+    if not case.found.borrowed and (reason := periodic(record, roughly=failed)):
         yield reason
     if record.sampling.period < _TRUSTED_ROWS_PER_OSCILLATION:
         text = f"There are too few samples per oscillation: {record.sampling.period:.1f}. Sample faster."
@@ -164,7 +184,9 @@ def _of_the_record(case: Case) -> Iterator[Reason]:
             f"The sample rate is uncertain by {case.problem.rate_uncertainty:.1%}, and so is every "
             "coefficient. Sample on a timer, or print micros() with each line.",
         )
-    if case.validation.drift > TRUSTED_DRIFT and case.validation.excess.max() < USEFUL_EXCESS:
+    # In a short record, few pieces start so alike that the model's own misfit cancels between them.
+    comparable = record.oscillations >= TRUSTED_OSCILLATIONS and case.validation.excess.max() < USEFUL_EXCESS
+    if case.validation.drift > TRUSTED_DRIFT and comparable:
         yield Reason(
             "drift",
             "The circuit drifts: from the same state, its next oscillation differs by "

@@ -16,6 +16,7 @@ ReasonCode = Literal[
     "copied-channel",
     "unrelated-channels",
     "unexplained-channel",
+    "unnamed-input",
     "periodic",
     "drift",
     "uncertain-rate",

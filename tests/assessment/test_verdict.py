@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from emulated_records import emulated_rows
 from known_systems import LORENZ, coefficients_of, measured
+from scipy.signal import butter, lfilter
 from spoilt_records import FAULTS, RATE, spoilt
 
 import labsync
@@ -60,6 +61,14 @@ def test_a_circuit_or_model_that_misleads(options, keywords, cause):
     result = labsync.identify(Emulator("chua", **options), samples=4000, session=False, **keywords)
     assert result.verdict != "trusted"
     assert cause in " ".join(result.reasons)
+
+
+@pytest.mark.slow
+def test_an_irregular_drive_that_nobody_named_is_pointed_out():
+    drive = lfilter(*butter(4, 0.12), np.random.default_rng(0).normal(size=4000))
+    response = lfilter([0.05], [1, -1.85, 0.92], drive)
+    result = labsync.identify(measured(np.column_stack([drive, response])))
+    assert result.reason_codes[0] == "unnamed-input" and "--input x1" in result.reasons[0]
 
 
 def test_stretches_too_short_to_follow():
