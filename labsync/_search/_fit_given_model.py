@@ -25,7 +25,7 @@ from .._models._symbolic._expression import FUNCTIONS, Expr, substitute
 from .._models._system import System
 from .._results._limits import TRUSTED_DIVERGED_SHARE, TRUSTED_EXCESS, USER_MODEL_MARGIN
 from .._results._reasons import Note
-from ._channel_binding import Binding, Pairing, bind, is_component, pairings
+from ._channel_binding import Binding, bind, is_component, pairings
 from ._distortions import without_distortions
 from ._final_fit import final_fit, with_allowance
 from ._fitted_model import FittedModel
@@ -47,8 +47,8 @@ _PROMISING = 0.7
 _HOPELESS = 3.0
 # Of a model's own orbit, which is only roughly the circuit's.
 _ROUGH_CASES = 500
-# Pairings with an inverted probe, the most alike first.
-_INVERTED_TRIED = 2
+# Pairings with an inverted probe or at another speed, the most alike first.
+_OTHERS_TRIED = 2
 # Standard errors below zero.
 _SURELY_NEGATIVE = 3
 
@@ -72,8 +72,10 @@ def fit_given_model(problem: Problem, system: System, name: str) -> FittedModel 
     best = best_trial(problem, options)
     # Most boards are built of inverting stages.
     if name in NAMED and (best is None or badness(best.fit) > USER_MODEL_MARGIN * TRUSTED_EXCESS):
-        inverted = [each for each in lookalike_circuits(problem, [name]) if each.pairing.inverted]
-        other = best_trial(problem, inverted[:_INVERTED_TRIED])
+        untried = [
+            each for each in lookalike_circuits(problem, [name]) if each.pairing.inverted or each.speed != 1
+        ]
+        other = best_trial(problem, untried[:_OTHERS_TRIED])
         best = (
             other if other and (best is None or badness(other.fit) < _PROMISING * badness(best.fit)) else best
         )
@@ -82,9 +84,9 @@ def fit_given_model(problem: Problem, system: System, name: str) -> FittedModel 
 
 def best_trial(problem: Problem, options: Sequence[Candidate]) -> Trial | None:
     best: Trial | None = None
-    for name, system, pairing in options:
-        announce(f"trying {name}")
-        for trial in _first_looks(problem, name, system, pairing)[:_STARTS_TRIED]:
+    for option in options:
+        announce(f"trying {option.name}")
+        for trial in _first_looks(problem, option)[:_STARTS_TRIED]:
             first, second = trial.fit.stages
             if best is not None and badness(trial.fit) > _HOPELESS * badness(best.fit):
                 break
@@ -110,8 +112,9 @@ def badness(fit: Fit) -> float:
     return fit.error_above_noise + max(fit.diverged_share - TRUSTED_DIVERGED_SHARE, 0)
 
 
-def _first_looks(problem: Problem, name: str, system: System, pairing: Pairing) -> list[Trial]:
+def _first_looks(problem: Problem, candidate: Candidate) -> list[Trial]:
     """A fit for each of the likeliest sets of starting values, roughly refined; the closest first."""
+    name, system, pairing, speed = candidate
     binding, used = bind(system, problem.channels, pairing), problem.using(pairing.columns)
     record = used.record.part(0, max(used.record.sampling.rows(_TRIAL_OSCILLATIONS), _FEWEST_TRIAL_ROWS))
     glimpse = record.part(0, len(record) // 2)
@@ -137,7 +140,11 @@ def _first_looks(problem: Problem, name: str, system: System, pairing: Pairing) 
         return refine(_with_track(fit, start), fit.stages[:1], iterations)
 
     orbit = orbit_of(name) if name in NAMED else own_orbit(system, near)
-    tried = [(start, lags) for start in starts(system, known, orbit, binding, record) for lags in lag_choices]
+    tried = [
+        (start, lags)
+        for start in starts(system, known, orbit, binding, record, speed)
+        for lags in lag_choices
+    ]
     if len(tried) > _STARTS_REFINED:
         tried.sort(key=lambda each: laid_over(each[0], each[1], glimpse, (), 0).deviance)
     fits = in_parallel(lambda each: laid_over(*each, record, outer, 4), tried[:_STARTS_REFINED])

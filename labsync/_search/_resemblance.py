@@ -29,6 +29,8 @@ _WINDOW, _POINTS = 1.5, 12
 _SOME, _MANY = 32, 900
 # What an oscillation is, is known only roughly.
 _SPEEDS = (0.85, 1.18)
+# Times a state's period, from which the circuit's shows it to be spiky; and the speeds that are then tried.
+_SPIKY, _SEARCHED_SPEEDS = 2.0, np.geomspace(0.4, 1.3, 11)
 # The distance for one channel, and times the nearest circuit's, beyond which no fit has been seen to succeed.
 _UNLIKE, _OUTCLASSED = 1.7, 2.5
 # For one channel: about as near as another run of the same circuit.
@@ -43,6 +45,8 @@ class Candidate(NamedTuple):
     name: str
     system: System
     pairing: Pairing
+    # Times the speed that the probed states' periods suggest.
+    speed: float = 1.0
 
 
 @cache
@@ -76,15 +80,26 @@ def lookalike_circuits(problem: Problem, names: Iterable[str], only_close: bool 
                 states = list(pairing.states)
                 rows = reach * float(np.median(orbit.periods[states] / periods)) / orbit.step
                 points = orbit.points[:, states]
-                distance, inverted = _distance(ours, _windows(points, rows, _MANY))
+                speeds = _rough_speeds(orbit, states)
+                (distance, inverted), rough = min(
+                    (_distance(ours, _windows(points, rows * each, _MANY)), each) for each in speeds
+                )
                 if distance < nearest * _SPEED_MATTERS:
-                    others = (_distance(ours, _windows(points, rows * speed, _MANY)) for speed in _SPEEDS)
+                    others = (
+                        _distance(ours, _windows(points, rows * rough * each, _MANY)) for each in _SPEEDS
+                    )
                     distance, inverted = min((distance, inverted), *others)
                 nearest = min(nearest, distance)
-                found.append((distance, Candidate(name, system, replace(pairing, inverted=inverted))))
+                found.append((distance, Candidate(name, system, replace(pairing, inverted=inverted), rough)))
     found.sort(key=lambda each: each[0])
     furthest = min(unlike, _OUTCLASSED * found[0][0]) if found else 0
     return [entry for distance, entry in found if distance < furthest]
+
+
+def _rough_speeds(orbit: Orbit, states: list[int]) -> list[float]:
+    """A spiky state's period depends on how sharp its spikes are, so the circuit's own is searched around."""
+    ratio = float(np.median(orbit.periods) / np.median(orbit.periods[states]))
+    return [1.0, *(ratio * _SEARCHED_SPEEDS).tolist()] if ratio > _SPIKY else [1.0]
 
 
 def _windows(samples: Floats, reach: float, count: int) -> np.ndarray:

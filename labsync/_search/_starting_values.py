@@ -29,9 +29,17 @@ class Start:
 
 
 def starts(
-    system: System, known: Mapping[str, float], orbit: Orbit | None, binding: Binding, record: Record
+    system: System,
+    known: Mapping[str, float],
+    orbit: Orbit | None,
+    binding: Binding,
+    record: Record,
+    faster: float = 1.0,
 ) -> Iterator[Start]:
-    """First the model's values as written, then those values stretched in several ways."""
+    """First the model's values as written, then those values stretched in several ways.
+
+    `faster` corrects the speed that the periods suggest.
+    """
     measured = record.sampling.survey
     if orbit is None:
         yield Start(dict(known), np.zeros((1, len(system.states))))
@@ -39,7 +47,7 @@ def starts(
     states = list(binding.pairing.states)
     direct = [c for c in range(len(states)) if c not in binding.gains]
     periods = np.nan_to_num(measured.periods, nan=record.sampling.period) * record.sampling.step
-    speed = np.median(orbit.periods[states] / periods)
+    speed = faster * float(np.median(orbit.periods[states] / periods))
     period = float(record.sampling.period * record.sampling.step * speed / orbit.step)
     stretches = []
     if 1 / 3 < speed < 3:

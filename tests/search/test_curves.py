@@ -102,3 +102,10 @@ def test_the_measured_shinriki_board_from_two_probes(reference_file):
     result = labsync.identify(samples[:, [0, 1, 3]])
     assert result.sync_error < 0.01 and any("x1 - x2" in term for term in terms_of(result))
     assert "x3 holds only noise" in " ".join(result.notes)
+
+
+@pytest.mark.slow
+def test_the_measured_diode_jerk_from_its_spiky_probe(reference_file):
+    result = labsync.identify(reference_file("recordings/diode-jerk.txt"), rate=100e3)
+    damping = next(term for term in result.equations["x1"] if term.term == "x1")
+    assert result.reason_codes[0] == "too-short" and damping.coefficient == pytest.approx(-1000, rel=0.1)
