@@ -21,6 +21,7 @@ from .._results._result import Quantity, Result
 from .._search._find_model import find_model
 from .._search._fitted_model import FittedModel
 from .._search._problem import Problem
+from .._search._shared_model import closer_of
 from .._search._unrecorded_drive import in_time, with_sine
 from ._chain_notes import chain_notes
 from ._dynamics import equilibria, free_run, lyapunov_exponents
@@ -69,11 +70,14 @@ def search(problem: Problem, thorough: bool = True) -> FittedModel | list[Reason
 
 
 def analyse(
-    problem: Problem, blank: Result, refit: Callable[[FittedModel], FittedModel] | None = None
+    problem: Problem,
+    blank: Result,
+    refit: Callable[[FittedModel], FittedModel] | None = None,
+    locked: FittedModel | None = None,
 ) -> Result:
     """`blank`, a failed result with no reason yet, filled in as far as the record allows.
 
-    `refit` takes the model that was found to its final values.
+    `refit` takes the model that was found to its final values. `locked` was found on a part of the stream.
     """
     sampling = problem.record.sampling
     if not reasons_not_to_fit(problem):
@@ -81,6 +85,7 @@ def analyse(
     found = search(problem)
     if isinstance(found, list):
         return replace(blank, reasons=tuple(found))
+    found = closer_of(found, locked, problem) if locked else found
     return assess(problem, refit(found) if refit else found, blank, problem.first_unseen)
 
 

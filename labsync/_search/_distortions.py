@@ -91,7 +91,7 @@ def _offer(fit: Fit, trial: Fit, kind: list[str]) -> _Offer | None:
 
 
 def _hidden_states(fit: Fit) -> int:
-    return len(fit.system.states) - fit.record.samples.shape[1]
+    return len(fit.system.states) - int(fit.record.samples.shape[1])
 
 
 def _kinds(problem: Problem) -> list[list[str]]:

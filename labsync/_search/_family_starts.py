@@ -90,7 +90,9 @@ def starts_with_leaky_state(
     state = leaky_state(weak, record, weak.linear_library(problem.names))
     weak = weak.with_state(state.track)
     linear = weak.linear_library(problem.names)
-    equation = {Coefficient(linear.states[-1], label): value for label, value in state.feeds.items()}
+    equation: dict[str, float] = {
+        Coefficient(linear.states[-1], label): value for label, value in state.feeds.items()
+    }
     equation[Coefficient(linear.states[-1], linear.states[-1])] = -state.leak
     main = Coefficient(linear.states[-1], state.main_feed)
     held = {**linear.held, main: equation.pop(main)}

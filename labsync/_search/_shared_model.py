@@ -14,7 +14,9 @@ from .._fitting._initial_states import on_record
 from .._fitting._loss import Noise
 from .._fitting._measuring_chain import responses_in
 from .._fitting._refine import refine
-from ._final_fit import final_fit
+from ._compare_families import WORTH_RICHER
+from ._final_fit import final_fit, with_allowance
+from ._fit_given_model import badness
 from ._fitted_model import FittedModel
 from ._problem import Problem
 from ._subset_search import SelectionRules
@@ -39,6 +41,23 @@ def carried_over(problem: Problem, lead: FittedModel, varied: Sequence[str]) -> 
         sine = min(_likely_sines(problem, lead), key=lambda sine: _first_error(problem, lead, varied, sine))
         return fit_with_unrecorded_drive(problem, sine, lambda each, _: _laid_over(each, lead, varied), True)
     return None
+
+
+def closer_of(found: FittedModel, earlier: FittedModel, problem: Problem) -> FittedModel:
+    """`found`, unless it misses and a model of another part of the stream does not: starts can be unlucky."""
+
+    def much_closer(other: FittedModel) -> bool:
+        return other.fit.close and WORTH_RICHER * badness(other.fit) < badness(found.fit)
+
+    same_channels = earlier.columns == found.columns and (
+        earlier.fit.record.sampling.inputs == found.fit.record.sampling.inputs
+    )
+    if found.fit.close or not (same_channels and much_closer(earlier)):
+        return found
+    carried = carried_over(problem, earlier, earlier.fit.estimates()[0])
+    if carried is None or not much_closer(carried):
+        return found
+    return replace(carried, fit=with_allowance(carried.fit))
 
 
 def _likely_sines(problem: Problem, lead: FittedModel) -> list[SineDrive]:

@@ -35,6 +35,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
         self._named_input = bool(settings.input)
         self._memory: KeptRows | None = None
         self._tracker: Tracker | None = None
+        self._locked: FittedModel | None = None
         self._next_lock, self._wait = 0, FIRST_LOCK
 
     def _take(self, block: Block, conditioned: list[Stretch], at_checkpoint: bool) -> list[Estimate]:
@@ -85,7 +86,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
             found = search(problem, thorough=False)
             searched = not isinstance(found, list)
             if not isinstance(found, list) and _holds(found):
-                self._tracker = Tracker(found, problem, rails, self.effort)
+                self._locked, self._tracker = found, Tracker(found, problem, rails, self.effort)
                 self.estimate = self._tracker.estimate(
                     position, "" if earlier else f"Locked on, with {found.family}."
                 )
@@ -126,7 +127,7 @@ class AdaptiveEstimator(CheckpointedEstimator):
                 f"All samples passed through the twin; the final fit uses {spread}. "
                 "With --all-rows it uses them all."
             )
-        return self._result_on(record, conditioner, partial(analyse, refit=refit), notes)
+        return self._result_on(record, conditioner, partial(analyse, refit=refit, locked=self._locked), notes)
 
 
 def _holds(found: FittedModel) -> bool:
