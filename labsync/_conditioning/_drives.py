@@ -22,6 +22,8 @@ _TESTED_CYCLES, _FEWEST_CYCLES = 200, 6
 _IN_NOISE, _LOADING = 1.5, 0.03
 # A line stands so many times above the spectrum beside it, in power.
 _LINE = 200.0
+# Likewise, for a strongest line that the chaos half covers.
+_HALF_COVERED = 50.0
 # An oscillator's own peak has skirts, as its phase wanders. These bins from a line are no more than so many
 # times stronger than those further out.
 _SKIRT, _BACKGROUND, _MOST_SKIRT = (2, 6), (8, 30), 4.0
@@ -144,7 +146,7 @@ def line_in(record: Record, channel: int, strict: bool = True) -> SineDrive | No
     rest = np.abs(np.fft.rfft((column - found.fitted) * window)) ** 2
     away = np.abs(np.arange(len(rest)) - found.frequency * len(column))
     skirt, background = (rest[(away >= near) & (away <= far)].mean() for near, far in (_SKIRT, _BACKGROUND))
-    if strict and not (sharp.any() and skirt < _MOST_SKIRT * background):
+    if strict and not (power[peak] > _HALF_COVERED * around[peak] and skirt < _MOST_SKIRT * background):
         return None
     sine = SineDrive(2 * np.pi * found.frequency / decimation, 0.0)
     in_phase, across = (column - column.mean()) @ sine.at(

@@ -69,11 +69,6 @@ def _with_any_drive(problem: Problem, thorough: bool) -> FittedModel | None:
     if not choice.automatic or record.sampling.inputs or (free and _explains(free.fit, problem)):
         return free
     sine = next(filter(None, (line_in(record, c) for c in record.sampling.responses)), None)
-    if sine is None and free and free.fit.close:
-        # Its surplus states may be a generator's, whose line the chaos half covers.
-        sine = max(
-            filter(None, (line_in(record, c, strict=False) for c in record.sampling.responses)), default=None
-        )
     if sine is None:
         return free
 
