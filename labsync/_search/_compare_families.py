@@ -110,10 +110,16 @@ class Comparison:
         """Starts with no hidden state, whose scores say which are worth fitting."""
         tried = 0
         for start in sorted(starts, key=lambda each: each.score + _handicap(each.library)):
-            # Where the best few are far off, the rest are too.
-            if tried >= _FINALISTS and self.leader and self.leader.far_off:
-                return
-            if self.leader is None or _could_beat(start, self.leader):
+            far_off = self.leader is not None and self.leader.far_off
+            # Where the best few curves are far off, the rest are too. Heavy noise makes a product look like
+            # a curve to the filter, so the quadratic is tried whatever its score.
+            if far_off and tried >= _FINALISTS and start.library.degree != 2:
+                continue
+            if (
+                self.leader is None
+                or _could_beat(start, self.leader)
+                or (far_off and start.library.degree == 2)
+            ):
                 tried += 1
                 self.offer(start.library, self._laid_over(start, self.seen), start.score)
 
