@@ -47,6 +47,8 @@ WORTH_RICHER = 2.0
 _WORTH_TRUST = 1.2
 # Of the starts, so many are fitted in full; and none this many times worse at a glance.
 _FINALISTS, _OUTCLASSED = 3, 1.6
+# Share of the signal.
+_HEAVY_NOISE = 0.05
 # Starts that are fitted with longer pieces too, which cost the most.
 _SECOND_GLANCES = 10
 # Inside a named shape: a rate and a centre, or two knots.
@@ -147,7 +149,7 @@ class Comparison:
     def offer(self, library: Library, fit: Fit, score: float = 0.0) -> bool:
         """Fit it and choose its terms. Returns whether it has taken the lead."""
         rules = self.problem.with_chain(self.constraints.rules(library), self.seen)
-        fit = refine(fit, fit.stages if not fit.length else None, iterations=10)
+        fit = refine(fit, None if fit.length else _first_stages(fit), iterations=10)
         if (leader := self.leader) and _roughness(fit) > WORTH_RICHER * _roughness(leader.fit):
             return False
         if not _hopeless(fit):
@@ -171,6 +173,13 @@ class Comparison:
         )
         noise = Noise.guessed(record.sampling)
         return Fit(record, library.system(start.values), chain, free, noise, start.track[: len(record)])
+
+
+def _first_stages(fit: Fit) -> list[float]:
+    """Noise biases the filter's start, which may then run away within the usual first pieces."""
+    survey = fit.record.sampling.survey.channels(fit.record.sampling.responses)
+    noisy = np.max(survey.noise / survey.scale) > _HEAVY_NOISE
+    return [fit.stages[0] / 3] * bool(noisy) + fit.stages
 
 
 def _promising(starts: Sequence[FamilyStart]) -> list[FamilyStart]:
