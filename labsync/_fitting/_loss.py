@@ -28,6 +28,8 @@ _DITHERED = 1.1
 _LEAST_DITHER = 0.15
 # Deviations at which a residual is cut for the noise's estimate, which costs white noise 0.01 %.
 _WINSORISED = 4
+# Of residuals, to find the noise under a converter's rounding from.
+_GROUPS = 300
 
 
 class Noise(NamedTuple):
@@ -119,12 +121,17 @@ def fitted_noise(residuals: Floats, sampling: Sampling, spent: float = 0.0) -> N
         deviation = max(math.sqrt(variance / (1 - min(spent, 0.8))), _LEAST_NOISE * scale)
         if deviation < _DITHERED * rounding:
             grid = rounding * np.geomspace(_LEAST_DITHER, _DITHERED, 16)
-            some = values[:: 1 + len(values) // 3000].copy()
-            pairs.append((_likeliest(some, grid, rounding), rounding))
+            pairs.append((_likeliest(_typical_sizes(values), grid, rounding), rounding))
         else:
             pairs.append((deviation, 0.0))
     deviations, roundings = np.array(pairs).T.copy()
     return Noise(deviations, roundings)
+
+
+def _typical_sizes(residuals: Floats) -> Floats:
+    """The RMS of each of a few hundred groups of like size, which stand for them all."""
+    squares, size = np.sort(residuals**2), 1 + len(residuals) // _GROUPS
+    return np.asarray(np.sqrt(squares[len(squares) % size :].reshape(-1, size).mean(axis=1)))
 
 
 def _likeliest(residuals: Floats, deviations: Floats, rounding: float) -> float:

@@ -15,7 +15,7 @@ from ._sensitivities import Nodes, ProgramArrays, integrate, new_motion, set_off
 # so many rows.
 _LOOKING_BACK = 3
 # Rows that are integrated, compared and summed in turn, so that their numbers stay in the cache.
-_CHUNK = 8
+_CHUNK = 16
 # Columns whose products are summed together.
 _TILE = 4
 
@@ -146,6 +146,7 @@ def _compare(
             swing = (value - spread(bends[c, 0])) / scale
             store(scratch, shown, value + scale * swing * swing * (square_bend + cube_bend * swing))
             store(scratch, weights, spread(0.0))
+            usual_weight = 1 / deviations[c]
             for lane in range(len(pieces)):
                 at = pieces[lane, 0] + row
                 if at >= pieces[lane, 1]:
@@ -155,10 +156,15 @@ def _compare(
                     continue
                 residuals[at, c] = residual = samples[at, c] - scratch[shown, lane]
                 if not math.isnan(samples[at, c]):
-                    share, pull, stiffness = loss(residual, deviations[c], roundings[c], tail)
+                    weight, pulled = usual_weight, residual * usual_weight
+                    share = pulled * pulled
+                    # Most samples count by their square, which needs no division.
+                    if roundings[c] or abs(pulled) > tail:
+                        share, pull, stiffness = loss(residual, deviations[c], roundings[c], tail)
+                        weight = math.sqrt(stiffness)
+                        pulled = pull / weight
                     costs[lane] += share
-                    scratch[weights, lane] = weight = math.sqrt(stiffness)
-                    design[line + last, lane] = pull / weight
+                    scratch[weights, lane], design[line + last, lane] = weight, pulled
                     for k in range(shapes.shape[2]):
                         design[line + width + responses + k, lane] = weight * shapes[at, c, k]
             if edges[c] == edges[c + 1]:

@@ -36,6 +36,9 @@ _LAG_STEPS = 4
 MOST_CURVES = 3
 # The factor by which a further knot must cut what a curve leaves unexplained.
 _PER_KNOT = 1.3
+# In the score, for each channel and two more. No shape is tried where a free curve is so far behind the
+# quadratic, as the comparison would not fit it.
+_FAR_BEHIND = np.log(2)
 
 Shape = tuple[Nonlinearity, ...]
 
@@ -139,11 +142,14 @@ def _libraries(problem: Problem, weak: WeakForm) -> list[Library]:
     states, channels = len(linear.states), len(problem.channels)
     degrees = [d for d in (2, 3) if choice.automatic and coefficient_count(states, d) <= MOST_COEFFICIENTS]
     found = [linear.with_degree(degree) for degree in degrees]
-    search = DirectionSearch(weak, linear)
+    search, bar = DirectionSearch(weak, linear), np.inf
+    if 2 in degrees:
+        quadratic = weak.unexplained(weak.smoothed(found[0].columns(weak.points)))
+        bar = np.log(quadratic).sum() + _FAR_BEHIND * (channels + 2)
     for direction in dict.fromkeys(
         each for among in sorted({channels, states}) for each in search.best(among)
     ):
-        curves = curves_for(search.evidence(direction), choice)
+        curves = curves_for(search.evidence(direction), choice) if search.score(direction) < bar else []
         # A power of one measured state is in the polynomials already.
         spare = not (direction.oblique or linear.hidden)
         found += [
