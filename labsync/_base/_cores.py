@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
@@ -34,8 +35,11 @@ def in_parallel(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> list[Out
     jobs, pool = list(jobs), _other_cores()
     if pool is None or len(jobs) < 2:
         return [work(job) for job in jobs]
-    # The other threads begin at the far end.
-    offered = {i: pool.submit(copy_context().run, work, jobs[i]) for i in range(len(jobs) - 1, 0, -1)}
+    offered: dict[int, Future[Outcome]] = {}
+    # A pool takes no jobs once the main thread has ended, though a user's thread may go on.
+    with suppress(RuntimeError):
+        for i in range(len(jobs) - 1, 0, -1):  # The other threads begin at the far end.
+            offered[i] = pool.submit(copy_context().run, work, jobs[i])
     try:
         own = {i: work(job) for i, job in enumerate(jobs) if i not in offered or offered[i].cancel()}
         return [own[i] if i in own else offered[i].result() for i in range(len(jobs))]

@@ -1,11 +1,15 @@
 """Pieces are shot several at a time and on several cores, and neither may show in their numbers."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from known_systems import LORENZ
+from known_systems import LORENZ, measured
 
+import labsync
+from labsync._base import _cores
 from labsync._base._cores import in_parallel
 from labsync._conditioning._record import Record, Sampling, Stretch
 from labsync._conditioning._survey import survey
@@ -35,6 +39,22 @@ def test_a_piece_has_the_same_numbers_whatever_is_shot_beside_it(seed, lag):
         alone = shooter.shoot(shooter.values, record, pieces[[k]], starts[[k]], noise, 1)
         np.testing.assert_array_equal(alone.moments[0], together.moments[k])
         np.testing.assert_array_equal(alone.track[first:stop], together.track[first:stop])
+
+
+@pytest.mark.slow
+def test_a_search_gives_the_same_numbers_on_any_number_of_cores(monkeypatch):
+    samples, results = measured(LORENZ.clean(40, 60))[:, :2], []
+    with ThreadPoolExecutor(3) as pool:
+        for others in (None, pool):
+            monkeypatch.setattr(_cores, "_other_cores", lambda others=others: others)
+            results.append(labsync.identify(samples).to_dict())
+    assert results[0]["verdict"] == "trusted" and results[0] == results[1]
+
+
+def test_jobs_are_done_after_the_pool_has_closed(monkeypatch):
+    with ThreadPoolExecutor(1) as pool:
+        monkeypatch.setattr(_cores, "_other_cores", lambda: pool)
+    assert in_parallel(abs, [-1, -2, -3]) == [1, 2, 3]
 
 
 def test_nested_jobs_come_back_in_order():
