@@ -13,6 +13,7 @@ from .._models._symbolic._expression import FUNCTIONS, nodes
 from .._models._symbolic._parse_and_print import parse
 from .._models._system import TIME
 from .._results._limits import (
+    FEWEST_STATES,
     MOST_MAIN_TERMS,
     TRUSTED_DIVERGED_SHARE,
     TRUSTED_DRIFT,
@@ -152,7 +153,7 @@ def _why_the_twin_misses(case: Case, verdict: Verdict) -> Reason:
     if case.vouched_for:
         remedy = "Check the model, its starting values and the order of --channels, or try --model auto."
         return Reason("wrong-model", f"{miss} {remedy}")
-    if len(case.found.fit.system.states) < 3:
+    if len(case.found.fit.system.states) < FEWEST_STATES:
         remedy = "Probe another, or describe the circuit in a model file."
         return Reason("missing-state", f"{miss} A state is missing: chaos needs three. {remedy}")
     return Reason(
@@ -186,7 +187,11 @@ def _of_the_record(case: Case, failed: bool = False) -> Iterator[Reason]:
         )
     # In a short record, few pieces start so alike that the model's own misfit cancels between them.
     comparable = record.oscillations >= TRUSTED_OSCILLATIONS and case.validation.excess.max() < USEFUL_EXCESS
-    if case.validation.drift > TRUSTED_DRIFT and comparable:
+    # A state beyond those that chaos needs is added only once a simpler model has shown no drift.
+    surplus = case.guessed and len(case.found.fit.system.states) > max(
+        FEWEST_STATES, len(case.problem.channels)
+    )
+    if case.validation.drift > TRUSTED_DRIFT and comparable and not surplus:
         yield Reason(
             "drift",
             "The circuit drifts: from the same state, its next oscillation differs by "

@@ -18,6 +18,8 @@ TRUSTED_FIELD_ERROR = 0.04
 TRUSTED_DRIFT = 0.005
 # Per equation, on average. No circuit's law has more, and with enough terms a model can imitate any.
 MOST_MAIN_TERMS = 5
+# That a flow needs for chaos.
+FEWEST_STATES = 3
 
 
 def useful_excess(guessed: bool) -> float:

@@ -83,6 +83,11 @@ def _offer(fit: Fit, trial: Fit, kind: list[str]) -> _Offer | None:
     must_spare = len(fit.system.states) if guessed else int(RollOff(None) in found)
     if must_spare and fit.size - trial.size < must_spare:
         return None
+    # Resistors mix nodes too, with either sign, whereas a probe picks up its neighbour as it is. Only
+    # products of the states can tell the two apart.
+    inverted = any(isinstance(key, Crosstalk) and trial.values[key] < 0 for key in found)
+    if inverted and coefficients_among(fit.free) and _nonlinear_terms(fit) <= _nonlinear_terms(trial):
+        return None
     inflation = min(trial.information.inflation(), fit.information.inflation())
     gain = (fit.deviance - trial.deviance) / inflation + PENALTY * (fit.size - trial.size)
     # A slow probe's past is only extrapolated where a piece starts, which costs a spiky channel some loss.
@@ -155,8 +160,12 @@ def _starts(opening: Fit, kind: list[str]) -> Iterator[Fit]:
 
 def _crowded(fit: Fit) -> bool:
     """Whether it has more nonlinear terms and distortions than states, and so may have some to spare."""
-    nonlinear = {name.label for name in coefficients_among(fit.free)} - {"1", *fit.system.states}
-    return len(nonlinear) + sum(isinstance(key, Response) for key in fit.free) > len(fit.system.states)
+    distortions = sum(isinstance(key, Response) for key in fit.free)
+    return len(_nonlinear_terms(fit)) + distortions > len(fit.system.states)
+
+
+def _nonlinear_terms(fit: Fit) -> set[str]:
+    return {name.label for name in coefficients_among(fit.free)} - {"1", *fit.system.states}
 
 
 def _afresh(fit: Fit) -> Fit:

@@ -16,7 +16,7 @@ from .._fitting._drift import drift
 from .._fitting._fit import Fit
 from .._fitting._initial_states import on_record
 from .._fitting._refine import refine
-from .._results._limits import TRUSTED_DRIFT, TRUSTED_EXCESS, USEFUL_EXCESS
+from .._results._limits import FEWEST_STATES, TRUSTED_DRIFT, TRUSTED_EXCESS, USEFUL_EXCESS
 from ._catalogue import matching_circuit, named_as, try_catalogue
 from ._compare_families import WORTH_RICHER, Comparison
 from ._family_starts import family_starts, starts_with_leaky_state, starts_with_several_curves
@@ -30,8 +30,8 @@ from ._problem import Problem
 from ._term_constraints import TermConstraints
 from ._unrecorded_drive import fit_with_unrecorded_drive, needs_drive, sine_for, without_clock
 
-# A flow needs three states for chaos. More than four cannot be told from a probe or two.
-_FEWEST_STATES, _MOST_STATES_WITH_HIDDEN = 3, 4
+# More cannot be told from a probe or two.
+_MOST_STATES_WITH_HIDDEN = 4
 # A family that is this far from the samples at its first try is not worth finishing. Hidden states
 # bring any family closer, and so lower this.
 _HOPELESS_EXCESS = 0.2
@@ -86,7 +86,7 @@ def _with_any_drive(problem: Problem, thorough: bool) -> FittedModel | None:
 
 def _explains(fit: Fit, problem: Problem) -> bool:
     """With no more hidden states than chaos needs. Further ones may only stand for a generator."""
-    return fit.close and len(fit.system.states) <= max(_FEWEST_STATES, len(problem.channels))
+    return fit.close and len(fit.system.states) <= max(FEWEST_STATES, len(problem.channels))
 
 
 def _search(problem: Problem, thorough: bool) -> FittedModel | None:
@@ -122,7 +122,7 @@ def _search_unaided(comparison: Comparison, thorough: bool) -> Trial | None:
     sampling = comparison.problem.record.sampling
     # The phase of a drive is one state, however many inputs carry it.
     channels = len(sampling.responses) + bool(sampling.inputs)
-    fewest = max(_FEWEST_STATES - channels, 0)
+    fewest = max(FEWEST_STATES - channels, 0)
     # Hidden states are dear to search for, so a circuit that looks just like the record goes first.
     tried = try_catalogue(comparison, thorough, only_close=True) if fewest else None
     if not _settled(comparison):
