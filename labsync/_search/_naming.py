@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._models._library import Coefficient, Library, Weight
+from .._models._library import Coefficient, Direction, Library
+from .._models._nonlinearities._exponential import Exponential
 from .._models._nonlinearities._sign import Step
 from .._models._nonlinearities._tanh import Tanh
 from .._results._limits import USEFUL_EXCESS
@@ -25,6 +26,8 @@ _CORNERS = 60
 _CURVE_ERROR = 4e-3
 # Of the likeliest shapes, so many are fitted.
 _SHAPES_FITTED = 2
+# Share of the time that a signal may spend beyond the middle of a curve whose top it never reaches.
+_SELDOM = 0.01
 
 
 def name_curves(comparison: Comparison) -> None:
@@ -33,6 +36,7 @@ def name_curves(comparison: Comparison) -> None:
     if leader is None or leader.excess > USEFUL_EXCESS:
         return
     _name_steps(comparison)
+    _name_tails(comparison)
     assert comparison.leader is not None
     leader = comparison.leader
     flexible = [d for d in range(len(leader.library.directions)) if _is_flexible(leader.library, d)]
@@ -53,6 +57,25 @@ def _name_steps(comparison: Comparison) -> None:
         moves = np.abs(np.diff(fit.track @ library.directions[bend.direction].weights))
         if isinstance(bend, Tanh) and abs(bend.values[0]) * np.median(moves) > 1:
             _try(comparison, {bend.direction: (Step(bend.values[1:]),)})
+
+
+def _name_tails(comparison: Comparison) -> None:
+    """A saturation of which the signal sees only the foot is an exponential."""
+    assert comparison.leader is not None
+    library, track = comparison.leader.library, comparison.leader.fit.track
+    for bend in library.bends:
+        if not isinstance(bend, Tanh) or sum(each.direction == bend.direction for each in library.bends) > 1:
+            continue
+        weights, (gain, centre) = np.array(library.directions[bend.direction].weights), bend.values
+        above = float(np.mean(track @ weights > centre))
+        if min(above, 1 - above) < _SELDOM:
+            # The fit may have turned the direction far from the state that it started along.
+            direction = Direction.along(weights, track.std(axis=0))
+            rate = 2 * abs(gain) * weights[direction.pivot] * (1 if above < _SELDOM else -1)
+            arguments = track @ direction.weights
+            shape = Exponential.of_line(float(rate), 0.0, (arguments.min(), arguments.max()))
+            _try(comparison, {bend.direction: (shape,)}, {bend.direction: direction})
+            return
 
 
 def _is_flexible(library: Library, direction: int) -> bool:
@@ -80,14 +103,17 @@ def _shapes(leader: FamilyFit, direction: int, comparison: Comparison) -> list[S
     return likeliest(curves_for(evidence, comparison.problem.settings.choice), evidence)
 
 
-def _try(comparison: Comparison, shapes: Mapping[int, Shape]) -> bool:
-    """Offer the leader with these shapes along these directions."""
+def _try(
+    comparison: Comparison, shapes: Mapping[int, Shape], turned: Mapping[int, Direction] | None = None
+) -> bool:
+    """Offer the leader with these shapes along these directions, of which some may be `turned`."""
     leader = comparison.leader
     assert leader is not None
     old, fit = leader.library, leader.fit
     bends = [bend for bend in old.bends if bend.direction not in shapes]
     bends += [replace(bend, direction=direction) for direction, shape in shapes.items() for bend in shape]
-    library = replace(old, bends=tuple(bends))
+    directions = tuple((turned or {}).get(d, direction) for d, direction in enumerate(old.directions))
+    library = replace(old, bends=tuple(bends), directions=directions)
     if len(library.inner_values()) >= len(old.inner_values()):
         return False
     rules, points = comparison.constraints.rules(library), fit.track[:: 1 + len(fit.track) // 2000]
@@ -101,7 +127,8 @@ def _try(comparison: Comparison, shapes: Mapping[int, Shape]) -> bool:
     free = (
         *names,
         *library.inner_values(),
-        *(name for name in fit.free if isinstance(name, Weight) or name in fit.chain),
+        *(key for key, weight in library.weights().items() if key in fit.free or (weight and turned)),
+        *(name for name in fit.free if name in fit.chain),
     )
     system = library.system(library.coefficients_for(points, rates, names))
     return comparison.offer(library, replace(fit, system=system, free=free, length=0), leader.score)
