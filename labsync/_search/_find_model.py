@@ -16,6 +16,7 @@ from .._fitting._drift import drift
 from .._fitting._fit import Fit
 from .._fitting._initial_states import on_record
 from .._fitting._refine import refine
+from .._models._library import Weight
 from .._results._limits import FEWEST_STATES, TRUSTED_DRIFT, TRUSTED_EXCESS, USEFUL_EXCESS
 from ._catalogue import matching_circuit, named_as, try_catalogue
 from ._compare_families import WORTH_RICHER, Comparison
@@ -127,7 +128,11 @@ def _search_unaided(comparison: Comparison, thorough: bool) -> Trial | None:
     tried = try_catalogue(comparison, thorough, only_close=True) if fewest else None
     if not _settled(comparison):
         _try_families(comparison, fewest)
-    if tried is None and not _settled(comparison) and (thorough or _unconvinced(comparison)):
+    if (
+        tried is None
+        and (not _settled(comparison) or _oblique(comparison))
+        and (thorough or _unconvinced(comparison))
+    ):
         tried = try_catalogue(comparison, thorough, only_close=False)
     add_curves(comparison, thorough)
     if thorough and channels + fewest < _MOST_STATES_WITH_HIDDEN and _lacks_a_state(comparison):
@@ -150,6 +155,13 @@ def _finished(comparison: Comparison, thorough: bool) -> FittedModel | None:
 
 def _settled(comparison: Comparison) -> bool:
     return comparison.leader is not None and comparison.leader.exact and not comparison.leader.flexible
+
+
+def _oblique(comparison: Comparison) -> bool:
+    """A curve along a free direction can imitate a product, most of all in a coarse record."""
+    return comparison.leader is not None and any(
+        isinstance(key, Weight) for key in comparison.leader.fit.free
+    )
 
 
 def _unconvinced(comparison: Comparison) -> bool:

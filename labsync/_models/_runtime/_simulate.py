@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,6 +21,8 @@ _OSCILLATIONS, _ROWS_PER_OSCILLATION = 200, 50
 _ROWS_WITHOUT_OSCILLATION = 2000
 FEWEST_ROWS, MOST_ROWS, _MOST_OSCILLATIONS = 10, 5_000_000, 100_000
 _MOST_STEPS_PER_ROW = 200_000
+# A hundred times what a stiff diode takes. An orbit that needs more is spiralling out, ever faster.
+_MOST_SLOPES_PER_OSCILLATION = 300_000
 
 
 def _orbit_and_period(system: System) -> tuple[Floats, float | None]:
@@ -50,8 +53,9 @@ def simulate(
     """As `Model.simulate`."""
     check_usual_drives(system, "give a recording of it with --drive")
     first, closed = first_state(system, start), self_driven(system)
-    times = _times(duration, rate, _orbit_and_period(system)[1], system.time_unit)
-    return times, _integrate(closed, [*first, 0.0] if closed.clock else first, times)[:, : len(first)]
+    period = _orbit_and_period(system)[1]
+    times = _times(duration, rate, period, system.time_unit)
+    return times, _integrate(closed, [*first, 0.0] if closed.clock else first, times, period)[:, : len(first)]
 
 
 def _times(duration: float | None, rate: float | None, period: float | None, unit: str) -> Floats:
@@ -81,15 +85,16 @@ def _times(duration: float | None, rate: float | None, period: float | None, uni
     return np.arange(round(duration * rate)) / rate
 
 
-def _integrate(system: System, first: list[float], times: Floats) -> Floats:
+def _integrate(system: System, first: list[float], times: Floats, period: float | None) -> Floats:
     """By LSODA, which picks its own steps and copes with a stiff diode."""
     from scipy.integrate import ODEintWarning, odeint
 
-    field = evaluator(system.program, len(first))
+    field, work = evaluator(system.program, len(first)), Counter[int]()
 
     def slopes(state: Floats, time: float) -> Floats:
-        found = field(state)
-        if not math.isfinite(found.sum()):
+        found, oscillation = field(state), int(time / period) if period else 0
+        work[oscillation] += bool(period)
+        if not math.isfinite(found.sum()) or work[oscillation] > _MOST_SLOPES_PER_OSCILLATION:
             raise lost(f"near time {time:.3g} {system.time_unit}")
         return found
 
