@@ -14,6 +14,8 @@ from .._models._runtime._free_run import run_free
 
 # Enough runs to see whether most stay on the attractor, each long enough to leave a wrong one.
 _RUNS, _OSCILLATIONS = 8, 60
+# Longer than a usual simulation; and times the record's range, which no rare burst reaches.
+_LATER_OSCILLATIONS, _FAR_AWAY = 400, 100
 # Rows per oscillation: a smooth curve in a figure.
 FREE_RUN_PERIOD = 64
 # Draws of the coefficients, for a rough measure of how the exponents depend on them.
@@ -40,12 +42,11 @@ class FreeRun:
 def free_run(fit: Fit) -> FreeRun:
     sampling, track = fit.record.sampling, fit.track
     step = sampling.step * sampling.period / FREE_RUN_PERIOD
-    substeps = int(np.ceil(max(fit.substeps, fit.even_substeps(ACCURATE_STEP)) * step / sampling.step))
     starts = track[np.linspace(0, len(track) - 1, _RUNS + 2).astype(int)[1:-1]]
     if sampling.inputs:
         paths = _driven_runs(fit, step)
     else:
-        paths = run_free(fit.system, starts, step, _OSCILLATIONS * FREE_RUN_PERIOD, substeps)
+        paths = _run_from(fit, starts, step, _OSCILLATIONS)
     low, high = track.min(axis=0), track.max(axis=0)
     # Wide enough for a second scroll that a short record never visited.
     margin = 2 * (high - low)
@@ -53,6 +54,18 @@ def free_run(fit: Fit) -> FreeRun:
     late = paths[stayed, paths.shape[1] // 2 :].reshape(-1, track.shape[1])
     spread = late.std(axis=0) / np.maximum(track.std(axis=0), 1e-300) if stayed.any() else 0 * low
     return FreeRun(paths[stayed], step, 1 - float(stayed.mean()), spread)
+
+
+def _run_from(fit: Fit, starts: Floats, step: float, oscillations: int) -> Floats:
+    substeps = max(fit.substeps, fit.even_substeps(ACCURATE_STEP)) * step / fit.record.sampling.step
+    return run_free(fit.system, starts, step, oscillations * FREE_RUN_PERIOD, int(np.ceil(substeps)))
+
+
+def runs_away_later(fit: Fit, run: FreeRun) -> bool:
+    """Whether any run of an undriven model, carried on for much longer, goes off towards infinity."""
+    track = fit.track
+    paths = _run_from(fit, run.paths[:, -1], run.step, _LATER_OSCILLATIONS)
+    return not np.all(np.abs(paths - track.mean(axis=0)) < _FAR_AWAY * np.ptp(track, axis=0))
 
 
 def _driven_runs(fit: Fit, step: float) -> Floats:

@@ -29,7 +29,7 @@ from .._results._result import Equations, Verdict
 from .._search._fitted_model import FittedModel
 from .._search._problem import Problem
 from .._search._subset_search import PENALTY
-from ._dynamics import FreeRun
+from ._dynamics import FreeRun, runs_away_later
 from ._holdout import HORIZON_ERROR, Validation
 from ._likeness import likeness
 from ._record_faults import Unusable, periodic
@@ -229,6 +229,14 @@ def _of_the_dynamics(case: Case) -> Iterator[Reason]:
             "leaves-attractor",
             f"Run free, the model's waveforms differ from the record's by {found.distance:.0%} of the "
             "signal. Probe another state, or record for longer.",
+        )
+    elif (
+        case.guessed and not (sampling.inputs or case.found.reported) and runs_away_later(case.found.fit, run)
+    ):
+        yield Reason(
+            "leaves-attractor",
+            "Run free for some hundreds of oscillations, the model can go off to infinity. The circuit may "
+            "be near the end of its chaos, or a part that limits it is missing. Probe another state.",
         )
     # An input can show all of the equations without chaos. If it does not, the terms are ambiguous.
     elif not (sampling.inputs or case.found.borrowed or growth >= _LEAST_CHAOS):

@@ -18,12 +18,13 @@ import time
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from dysts_orbits import FINE, RECORD, SETTLING, NoOrbitError, cached, parts
+from dysts_orbits import FINE, RECORD, SETTLING, STARTS, NoOrbitError, cached, parts
 from scipy.spatial.distance import cdist
 
 import labsync
@@ -84,10 +85,15 @@ def has_the_waveforms(model, channels, truth):
     names, period = model.states + model.outputs, float(truth["period"])
     if absent := [name for name in channels if name not in names]:
         return False, f"it leaves out {', '.join(absent)}"
-    try:
-        states = model.simulate((SETTLING + RECORD) * period, rate=FINE / period)[1][SETTLING * FINE :]
-    except labsync.LabsyncError as fault:
-        return False, str(fault)
+    # As many starts as the true system gets: HyperLu itself runs off from one start in twenty.
+    for nudge in 1 + 1e-4 * np.arange(STARTS):
+        start = dict(zip(model.states, nudge * np.array(model.start), strict=True))
+        with suppress(labsync.LabsyncError):
+            states = model.simulate((SETTLING + RECORD) * period, rate=FINE / period, start=start)[1]
+            break
+    else:
+        return False, "it runs off to infinity"
+    states = states[SETTLING * FINE :]
     run = np.hstack([states, model.outputs_at(states)])[:, [names.index(name) for name in channels]]
     reference = truth["reference"][:, : len(channels)]
     found, chance = unlikeness(run, reference), unlikeness(truth["record"][:, : len(channels)], reference)
