@@ -43,10 +43,7 @@ def free_run(fit: Fit) -> FreeRun:
     sampling, track = fit.record.sampling, fit.track
     step = sampling.step * sampling.period / FREE_RUN_PERIOD
     starts = track[np.linspace(0, len(track) - 1, _RUNS + 2).astype(int)[1:-1]]
-    if sampling.inputs:
-        paths = _driven_runs(fit, step)
-    else:
-        paths = _run_from(fit, starts, step, _OSCILLATIONS)
+    paths = _driven_runs(fit, step) if sampling.inputs else _run_from(fit, starts, step, _OSCILLATIONS)
     low, high = track.min(axis=0), track.max(axis=0)
     # Wide enough for a second scroll that a short record never visited.
     margin = 2 * (high - low)
